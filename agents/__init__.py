@@ -1,0 +1,1 @@
+"""What runs on one platform: protocol state machines, prox solvers and the agent process."""

@@ -1,0 +1,62 @@
+"""All that one agent is told before a run: its own data and its own rows of the design."""
+
+from typing import Any, Literal
+
+from msgspec import Struct
+
+
+class Recipe(Struct, frozen=True):
+    """How to build an agent's goal: a name from `agents.goals.KINDS`, and plain data or arrays."""
+
+    kind: str
+    data: dict[str, Any]
+
+
+class LinkSpec(Struct, frozen=True):
+    """One designed link, seen from one end."""
+
+    peer: int
+    z: float
+    """`-Z[id, peer]`."""
+    w: float
+    """`-W[id, peer]`."""
+    round_trip: float
+    """Nominal seconds there and back. It serves until the agent has measured the link."""
+
+
+class AgentSpec(Struct, frozen=True, kw_only=True):
+    """Travels with `agents.codec`. Times are scenario seconds."""
+
+    id: int
+    rank: list[int]
+    """Every agent's place in the solving order."""
+    links: list[LinkSpec]
+    radio: list[int] | None
+    """Whom this agent's radio can ever reach; `None` is everyone. Spare links come from here."""
+    recipe: Recipe
+    changes: list[tuple[float, Recipe]] = []
+    """The agent's data from each of these times on."""
+
+    method: str = "splitting"
+    mode: Literal["lockstep", "async", "auto"] = "auto"
+    alpha: float
+    gamma: float
+    adapt: bool = False
+    """Whether the swarm may change `alpha` as it goes."""
+    options: dict[str, Any] = {}
+    """What a method other than splitting needs beside the above."""
+
+    tolerance: float
+    max_rounds: int
+    round_time: float
+    """The design's predicted time for a round."""
+    check_every: int
+    """Rounds between two checks for convergence."""
+    first_root: int
+    """The agent that starts the first check."""
+    suspect_after: float | None
+    """The least silence after which a link counts as dead; `None` turns repair off."""
+
+    log_every: int | None = None
+    """Log every so many rounds; `None` logs all at first and thins out as the run grows."""
+    log_iterates: bool = False

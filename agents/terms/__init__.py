@@ -1,0 +1,1 @@
+"""Prox solvers, one module for each kind of local cost."""

@@ -1,0 +1,1 @@
+"""What lies between platforms: wire format, topics, MQTT and the simulated links."""

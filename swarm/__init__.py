@@ -1,0 +1,1 @@
+"""Simulate swarms that solve one optimization problem together over lossy links."""
