@@ -1,0 +1,44 @@
+"""Scenario time in a real process."""
+
+import math
+import time
+
+
+class Clock:
+    """Scenario seconds since the run began, kept in step with the monitor.
+
+    Only this host's monotonic clock is read, so the clocks of different hosts need not agree.
+    """
+
+    def __init__(self, scale: float = 1.0) -> None:
+        self.scale = scale
+        """Real seconds for each scenario second."""
+        self._lead = math.inf
+        self._origin = math.inf
+
+    @property
+    def started(self) -> bool:
+        """Whether the moment of time 0 is known. It may still lie ahead."""
+        return self._origin < math.inf
+
+    def start(self, delay: float = 0.0) -> float:
+        """Put time 0 `delay` real seconds ahead, and return that reading of this host's clock."""
+        self._origin = time.monotonic() + delay
+        return self._origin
+
+    def follow(self, reading: float, origin: float | None) -> None:
+        """Take in the monitor's `reading` of its own clock, on which time 0 is at `origin`.
+
+        The reading that came quickest is the best, so corrections only ever move time forward.
+        """
+        self._lead = min(self._lead, time.monotonic() - reading)
+        if origin is not None:
+            self._origin = origin + self._lead
+
+    def now(self) -> float:
+        """Scenario time, which is 0 until the run begins."""
+        return max(0.0, (time.monotonic() - self._origin) / self.scale)
+
+    def until(self, moment: float) -> float:
+        """Real seconds from now to the scenario time `moment`; negative if it has passed."""
+        return self._origin + moment * self.scale - time.monotonic()
