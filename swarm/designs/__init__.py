@@ -1,0 +1,1 @@
+"""Designs: the matrices and the solving order that fit a splitting method to a network."""

@@ -1,0 +1,58 @@
+"""What a design is made for: the radios, the links, the processors and the terms."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import networkx as nx
+
+from agents.codec import Array
+from swarm.scenario.fields import Roster
+
+FRAME_OVERHEAD = 30
+"""Bytes in a message beside its vector."""
+
+
+class LinkQuality(NamedTuple):
+    """One direction of a link, before any scripted event."""
+
+    latency: float = 0.0
+    loss: float = 0.0
+    bandwidth: float | None = None
+    """Bits a second; `None` is unlimited."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignContext:
+    radio: nx.Graph
+    """Who can hear whom, on agents `0..n-1`."""
+    roster: Roster
+    link: Callable[[int, int], LinkQuality]
+    """The quality of the link from one agent to another."""
+    compute: list[float]
+    """Each agent's seconds for one prox."""
+    size: int
+    """The length of the vector on which agents agree."""
+    convexity: Array | None = None
+    smoothness: Array | None = None
+    seed: int = 0
+
+    @property
+    def agents(self) -> int:
+        return len(self.compute)
+
+    @property
+    def message_bytes(self) -> int:
+        return FRAME_OVERHEAD + 8 * self.size
+
+    def name(self, agent: int) -> str:
+        return str(self.roster.names[agent])
+
+    def link_name(self, one: int, other: int) -> str:
+        return f"[{self.name(one)}, {self.name(other)}]"
+
+    def group_name(self, agents: list[int], most: int = 12) -> str:
+        """Agents as a list that stays short."""
+        shown = [self.name(agent) for agent in agents[:most]]
+        more = [f"and {len(agents) - most} more"] if len(agents) > most else []
+        return f"[{', '.join(shown + more)}]"

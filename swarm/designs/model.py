@@ -1,0 +1,114 @@
+"""A verified design, and the matrices that follow from it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from swarm.designs import timing
+from swarm.designs.context import DesignContext
+from swarm.designs.graphs import Matrices, fiedler_value, oriented, support, weights_on
+
+DENSE_JSON_LIMIT = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Matrices `Z` and `W`, in agent numbering, and the order in which agents solve.
+
+    With `D_i = Z_ii / 2` and `v = 0` at first, a round is
+
+        x_i = prox of (alpha / D_i) f_i  at  (v_i - sum(Z_ij x_j for j before i)) / D_i
+        v  <- v - gamma W x
+    """
+
+    method: str
+    order: list[int]
+    Z: sparse.csr_array = field(repr=False)
+    W: sparse.csr_array = field(repr=False)
+    context: DesignContext = field(repr=False)
+
+    @property
+    def matrices(self) -> Matrices:
+        return Matrices(self.order, self.Z, self.W)
+
+    @cached_property
+    def links(self) -> list[tuple[int, int]]:
+        """The pairs of agents that talk, the lower number first."""
+        return [(i, j) for i, j in support(self.Z, self.W).tolist()]
+
+    @cached_property
+    def connectivity(self) -> float:
+        """The second smallest eigenvalue of `W`."""
+        return fiedler_value(self.W)
+
+    @cached_property
+    def levels(self) -> list[int]:
+        """Each agent's stage in a round, from 0. Agents of one stage solve in parallel."""
+        return timing.levels(self.matrices)
+
+    @property
+    def depth(self) -> int:
+        """The longest chain of solves in a round."""
+        return max(self.levels) + 1
+
+    @cached_property
+    def critical_cycle(self) -> timing.Cycle:
+        return timing.predict_round(self.matrices, self.context)
+
+    @property
+    def round_time(self) -> float:
+        """Predicted seconds for a lock-step round on links that lose nothing."""
+        return self.critical_cycle.time
+
+    @cached_property
+    def round_bytes(self) -> int:
+        return timing.round_bytes(self.matrices, self.context)
+
+    @cached_property
+    def L(self) -> sparse.csr_array:
+        """`Z = 2I - L - L^T`, with `L` lower triangular once its rows are in solving order."""
+        edges = support(self.Z)
+        early, late = oriented(self.order, edges)
+        below = sparse.csr_array((weights_on(self.Z, edges), (late, early)), shape=self.Z.shape)
+        return sparse.csr_array(below + sparse.diags_array(1 - self.Z.diagonal() / 2))
+
+    @cached_property
+    def M(self) -> sparse.csr_array:
+        """`W = M^T M`: the weighted incidence matrix, or a factor if a weight is negative."""
+        edges = support(self.W)
+        weights = weights_on(self.W, edges)
+        if (weights < 0).any():
+            values, vectors = linalg.eigh(self.W.toarray())
+            return sparse.csr_array(np.sqrt(values[1:, None]) * vectors[:, 1:].T)
+        entries = np.concatenate([-np.sqrt(weights), np.sqrt(weights)])
+        places = np.tile(np.arange(len(edges)), 2), np.concatenate(oriented(self.order, edges))
+        return sparse.csr_array((entries, places), shape=(len(edges), len(self.order)))
+
+    @property
+    def B(self) -> sparse.csr_array:
+        return sparse.csr_array(-self.M.T)
+
+    def to_json(self, dense: bool = False) -> dict[str, Any]:
+        """Plain values. `weights` has `[-Z_ij, -W_ij]` for each of `links`.
+
+        Above 200 agents `L` and `M` are left out, and so are `Z` and `W` unless `dense`.
+        """
+        small = len(self.order) <= DENSE_JSON_LIMIT
+        names = "ZWLM" if small else "ZW" if dense else ""
+        edges = support(self.Z, self.W)
+        weights = np.column_stack([weights_on(self.Z, edges), weights_on(self.W, edges)])
+        return {
+            "method": self.method,
+            "order": self.order,
+            **{name: getattr(self, name).toarray().tolist() for name in names},
+            "connectivity": self.connectivity,
+            "depth": self.depth,
+            "levels": self.levels,
+            "links": edges.tolist(),
+            "weights": weights.tolist(),
+            "round_time": self.round_time,
+            "round_bytes": self.round_bytes,
+        }

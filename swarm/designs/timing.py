@@ -1,0 +1,150 @@
+"""How long a lock-step round takes, and how much it sends.
+
+Let `c_i^k` be when agent `i` finishes round `k`. Every wait has the form
+`c_i^(k + lag) >= c_j^k + delay`, with a lag of 0 or 1 rounds. In the long run a round takes the
+largest ratio of total delay to total lag over the cycles of these waits: the critical cycle.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.codec import Array
+from swarm.designs.context import FRAME_OVERHEAD, DesignContext
+from swarm.designs.graphs import Edges, Indices, Matrices, oriented, ranks, support, weights_on
+
+
+class Cycle(NamedTuple):
+    time: float
+    """Seconds for a round."""
+    agents: list[int]
+    """Each waits for the one before it."""
+
+
+class Waits(NamedTuple):
+    waiter: Indices
+    awaited: Indices
+    delay: Array
+    lag: Array
+
+
+def link_times(context: DesignContext, sources: Indices, targets: Indices) -> tuple[Array, ...]:
+    """For each directed link: its latency, the time to put a message on it, and its loss."""
+    pairs = zip(sources.tolist(), targets.tolist(), strict=True)
+    links = [context.link(source, target) for source, target in pairs]
+    bits = 8 * context.message_bytes
+    return (
+        np.array([link.latency for link in links]),
+        np.array([bits / link.bandwidth if link.bandwidth else 0.0 for link in links]),
+        np.array([link.loss for link in links]),
+    )
+
+
+def round_trips(context: DesignContext, edges: Edges) -> Array:
+    """The expected time for an exchange on each link, with two solves and any resends."""
+    one, other = edges.T
+    there, back = link_times(context, one, other), link_times(context, other, one)
+    compute = np.asarray(context.compute)
+    success = np.maximum((1 - there[2]) * (1 - back[2]), 1e-6)
+    trips: Array = (there[0] + there[1] + back[0] + back[1]) / success
+    trips += compute[one] + compute[other]
+    return trips
+
+
+def predict_round(matrices: Matrices, context: DesignContext) -> Cycle:
+    """The time for a round on links that lose nothing."""
+    edges = support(matrices.Z, matrices.W)
+    early, late = oriented(matrices.order, edges)
+    in_z, in_w = weights_on(matrices.Z, edges) != 0, weights_on(matrices.W, edges) != 0
+    latency, sending, _ = link_times(context, early, late)
+    there = latency + sending
+    back = np.add(*link_times(context, late, early)[:2])
+    compute = np.asarray(context.compute, dtype=float)
+    everyone = np.arange(context.agents)
+    kinds = [
+        (everyone >= 0, everyone, everyone, compute, 1),
+        (in_z, late, early, there + compute[late], 0),
+        (in_w, early, late, back + compute[early], 1),
+        (in_w & ~in_z, late, early, there + compute[late], 1),
+        (in_w & ~in_z, early, early, there + back + compute[early], 1),
+        (in_z & ~in_w, late, late, sending, 1),
+    ]
+    columns = [
+        (waiter[used], awaited[used], delay[used], np.full(used.sum(), float(lag)))
+        for used, waiter, awaited, delay, lag in kinds
+    ]
+    return critical_cycle(context.agents, Waits(*map(np.concatenate, zip(*columns, strict=True))))
+
+
+def critical_cycle(n: int, waits: Waits) -> Cycle:
+    """Howard's policy iteration. Every agent must have a wait, and every cycle a lag."""
+    by_waiter = np.argsort(waits.waiter, kind="stable")
+    waiter, awaited = waits.waiter[by_waiter], waits.awaited[by_waiter]
+    delay, lag = waits.delay[by_waiter], waits.lag[by_waiter]
+    starts = np.searchsorted(waiter, np.arange(n))
+    slack = 1e-10 * delay.max()
+
+    def best(score: Array) -> tuple[Array, Indices]:
+        top = np.maximum.reduceat(score, starts)
+        hits = np.flatnonzero(score == top[waiter])
+        return top, hits[np.searchsorted(waiter[hits], np.arange(n))]
+
+    policy = best(delay)[1]
+    bias = np.zeros(n)
+    while True:
+        ratio, bias, cycle = _follow(awaited[policy], delay[policy], lag[policy], bias)
+        top, choice = best(ratio[awaited])
+        better = top > ratio + slack
+        if not better.any():
+            gain = delay - ratio[waiter] * lag + bias[awaited]
+            top, choice = best(np.where(ratio[awaited] >= ratio[waiter] - slack, gain, -np.inf))
+            better = top > bias + slack
+        if not better.any():
+            return cycle
+        policy = np.where(better, choice, policy)
+
+
+def _follow(
+    awaited: Indices, delays: Array, lags: Array, old_bias: Array
+) -> tuple[Array, Array, Cycle]:
+    """With one wait for each agent: the ratio of the cycle it leads to, and its head start."""
+    after, delay, lag, bias = awaited.tolist(), delays.tolist(), lags.tolist(), old_bias.tolist()
+    ratio = [0.0] * len(after)
+    seen_from = [-1] * len(after)
+    slowest = Cycle(-1.0, [])
+    for start in range(len(after)):
+        path, agent = [], start
+        while seen_from[agent] < 0:
+            seen_from[agent] = start
+            path.append(agent)
+            agent = after[agent]
+        if seen_from[agent] == start:
+            entry = path.index(agent)
+            loop = path[entry:]
+            anchor = loop.index(min(loop))
+            loop = loop[anchor:] + loop[:anchor]
+            ratio[loop[0]] = sum(delay[i] for i in loop) / sum(lag[i] for i in loop)
+            slowest = max(slowest, Cycle(ratio[loop[0]], loop[::-1]))
+            path = path[:entry] + loop[1:]
+        for agent in reversed(path):
+            ratio[agent] = ratio[after[agent]]
+            bias[agent] = delay[agent] - ratio[agent] * lag[agent] + bias[after[agent]]
+    return np.array(ratio), np.array(bias), slowest
+
+
+def levels(matrices: Matrices) -> list[int]:
+    """For each agent, the length of the longest chain of solves before its own in a round."""
+    rank = ranks(matrices.order)
+    level = np.zeros(len(rank), dtype=np.int64)
+    Z = matrices.Z
+    for agent in matrices.order:
+        row = slice(Z.indptr[agent], Z.indptr[agent + 1])
+        peers = Z.indices[row][Z.data[row] != 0]
+        level[agent] = level[peers[rank[peers] < rank[agent]]].max(initial=-1) + 1
+    return [int(value) for value in level]
+
+
+def round_bytes(matrices: Matrices, context: DesignContext) -> int:
+    """A vector each way on every link, but only an acknowledgement back on a link not in `W`."""
+    links, in_w = len(support(matrices.Z, matrices.W)), len(support(matrices.W))
+    return (links + in_w) * context.message_bytes + (links - in_w) * FRAME_OVERHEAD
