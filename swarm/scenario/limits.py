@@ -1,0 +1,14 @@
+"""Limits on input. Each is far above real use, and is there so that a mistake is refused fast."""
+
+MAX_AGENTS = 10_000
+MAX_NAME = 100
+"""Characters in an agent's name."""
+MAX_FILE_BYTES = 64 * 2**20
+MAX_YAML_BYTES = 4 * 2**20
+"""YAML is slow to parse. Larger data belongs in CSV files or in a JSON scenario."""
+MAX_DEPTH = 40
+"""Levels of nesting in YAML or JSON."""
+MAX_VALUES = 5_000_000
+"""Values in a YAML document once its aliases are expanded."""
+MAX_MAGNITUDE = 1e100
+"""Squares and sums of larger numbers overflow."""

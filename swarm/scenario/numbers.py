@@ -1,0 +1,92 @@
+"""Numbers as people write them: decimal commas, grouped thousands, percentages and units."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+
+from swarm.errors import InputError
+from swarm.scenario.words import quoted
+
+_NUMBER = re.compile(r"([-+]?)(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)? ?(%?)", re.IGNORECASE | re.ASCII)
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}([ '\u2019_]\d{3})+([.,]\d+)?")
+_GROUPED = {
+    ",": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ".": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_OTHER = {",": ".", ".": ","}
+_QUANTITY = re.compile(r"([-+.,\d ]*\d\.?(?:[eE][-+]?\d+)?) *([^\d\s.,+-]*)")
+
+
+def _match(text: str) -> re.Match[str] | None:
+    text = unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-")
+    if _SPACED.fullmatch(text):
+        text = re.sub(r"[ '\u2019_]", "", text)
+    return _NUMBER.fullmatch(text)
+
+
+def _marks(digits: str) -> set[str]:
+    """The decimal marks under which `digits` is a number."""
+    return {
+        mark
+        for mark, other in _OTHER.items()
+        if (other not in digits and digits.count(mark) <= 1) or _GROUPED[other].fullmatch(digits)
+    }
+
+
+def is_number(text: str) -> bool:
+    match = _match(text)
+    return match is not None and bool(_marks(match[2]))
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the first cell that can only be read with one, if there is any."""
+    for cell in cells:
+        match = _match(cell) if "," in cell or "." in cell else None
+        if match and len(marks := _marks(match[2])) == 1:
+            return marks.pop()
+    return None
+
+
+def parse_number(text: str, mark: str | None = None) -> float:
+    """Read one finite number. `mark` is the decimal mark of its file, if that is known."""
+    match = _match(text)
+    marks = _marks(match[2]) if match else set()
+    if not match or not marks:
+        raise InputError(f"{quoted(text)} is not a number")
+    sign, digits, exponent, percent = match.groups("")
+    if mark is None:
+        if len(marks) == 2 and "," in digits and not exponent:
+            readings = f"{digits.replace(',', '.')} or {digits.replace(',', '')}"
+            raise InputError(f"{quoted(text)} could mean {readings}; write it one of those ways")
+        mark = "," if marks == {","} or (len(marks) == 2 and "," in digits) else "."
+    elif mark not in marks:
+        raise InputError(f"{quoted(text)} mixes decimal points with decimal commas; use one kind")
+    value = float(sign + digits.replace(_OTHER[mark], "").replace(",", ".") + exponent)
+    if not math.isfinite(value):
+        raise InputError(f"{quoted(text)} is too large")
+    return value / 100 if percent else value
+
+
+def parse_quantity(text: str, units: Mapping[str, float], example: str) -> float:
+    """Read a number with a unit, or a sum such as `1min 30s`.
+
+    A unit may be in any letter case, unless `units` then has two meanings for it.
+    """
+    plain = unicodedata.normalize("NFKC", text).strip()[:100]
+    terms = list(_QUANTITY.finditer(plain))
+    whole = "".join(term[0] for term in terms) == plain
+    if not terms or not whole or (len(terms) > 1 and not all(term[2] for term in terms)):
+        raise InputError(f"cannot read {quoted(text)}; write it like {example}")
+    total = 0.0
+    for term in terms:
+        number, unit = term.groups()
+        scales = {scale for name, scale in units.items() if name.lower() == unit.lower()}
+        if unit not in units and len(scales) != 1:
+            fault = "ambiguous" if scales else "unknown"
+            raise InputError(f"{fault} unit {quoted(unit)}; write it like {example}")
+        scale = units[unit] if unit in units else scales.pop()
+        value = parse_number(number)
+        # Dividing keeps 9ms exactly 0.009.
+        total += value * scale if scale >= 1 else value / round(1 / scale)
+    return total
