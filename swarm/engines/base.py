@@ -1,0 +1,109 @@
+"""What every engine takes and gives.
+
+An engine is a module with `async def run(plan, folder, options, progress) -> Outcome`. It writes
+`agents/<number>.jsonl` and `network.jsonl` under `folder` as it goes, unless that is `None`. When
+cancelled, it cleans up and returns an outcome with the status `interrupted`.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+from agents.machine import Status
+from broker.journal import Journal
+
+RunStatus: TypeAlias = Literal[
+    "converged",
+    "max_rounds",
+    "max_time",
+    "partitioned",
+    "infeasible",
+    "unbounded",
+    "failed",
+    "interrupted",
+]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """What an observer is shown."""
+
+    time: float
+    statuses: Mapping[int, Status]
+    """Of the live agents."""
+    messages: Mapping[str, int]
+    """`sent`, `delivered`, `dropped` and `bytes` so far."""
+    final: bool
+    """The live agents are connected, and no event to come changes their problem."""
+
+
+@dataclass(frozen=True)
+class Observer:
+    """Looks into a run on the `sim` engine, without disturbing it."""
+
+    watch: Callable[[Snapshot], bool]
+    """Returns true to end the run as `converged`, which is heeded if the snapshot is `final`."""
+    every: float
+    """Scenario seconds between two looks. There is a last look when the run ends."""
+    growth: float = 0.0
+    """The gap is at least this share of the time so far, so that long runs need few looks."""
+
+
+@dataclass(frozen=True)
+class EngineOptions:
+    broker: str | None = None
+    """The URL of an MQTT broker; `None` starts a private one."""
+    time_scale: float = 1.0
+    """Real seconds for each scenario second, on the engines that run in real time."""
+    observer: Observer | None = None
+
+
+@dataclass(frozen=True)
+class Progress:
+    time: float
+    round: int
+    residual: float | None
+    sent: int
+    dropped: int
+    alive: int
+
+    @classmethod
+    def of(
+        cls, time: float, statuses: Mapping[int, Status], messages: Mapping[str, int]
+    ) -> "Progress":
+        """Sum up the statuses of the live agents."""
+        residuals = [s.residual for s in statuses.values() if s.residual is not None]
+        return cls(
+            time=time,
+            round=max((status.round for status in statuses.values()), default=0),
+            residual=max(residuals, default=None),
+            sent=messages["sent"],
+            dropped=messages["dropped"],
+            alive=len(statuses),
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: RunStatus
+    message: str
+    """Why the run ended, for people. It may be empty after `converged`."""
+    time: float
+    statuses: dict[int, Status]
+    """The last known status of each agent, dead ones included."""
+    alive: list[int]
+    pids: dict[int, int]
+    messages: dict[str, int]
+    """`sent`, `delivered`, `dropped` and `bytes`."""
+    parts: list[list[int]] = field(default_factory=list)
+    """The live agents, grouped by who could talk with whom at the end."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def agent_journal(folder: Path | None, agent: int) -> Journal:
+    return Journal(folder and folder / "agents" / f"{agent}.jsonl")
+
+
+def network_journal(folder: Path | None) -> Journal:
+    return Journal(folder and folder / "network.jsonl")
