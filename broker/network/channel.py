@@ -81,7 +81,9 @@ class Channel:
         self.link = link
         if chancy and self._random is None:
             self._random = Random(self._seed)
-        self._sample = _latency_sampler(link, self._random) if self._random and link.jitter else None
+        self._sample = (
+            _latency_sampler(link, self._random) if self._random and link.jitter else None
+        )
         if link.bandwidth is not None and self._departures is None:
             self._departures = deque()
         if link.burst * (1 - link.loss) > 1:

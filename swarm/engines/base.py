@@ -8,7 +8,7 @@ cancelled, it cleans up and returns an outcome with the status `interrupted`.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from agents.machine import Status
 from broker.journal import Journal
@@ -56,6 +56,16 @@ class EngineOptions:
     """The URL of an MQTT broker; `None` starts a private one."""
     time_scale: float = 1.0
     """Real seconds for each scenario second, on the engines that run in real time."""
+    run_id: str | None = None
+    """Names the run's MQTT topics; `None` makes one up."""
+    networks: int = 1
+    """How many processes share the MQTT network layer; 0 bypasses it."""
+    launch: bool = True
+    """Whether to start the MQTT run's processes, or to wait for them to join from elsewhere."""
+    wait: float = 60.0
+    """Real seconds to wait for the broker, and for the processes of a run to join."""
+    attach: Callable[[Any], None] | None = None
+    """Is given the MQTT run's monitor, through which a test can act on the run."""
     observer: Observer | None = None
 
 

@@ -1,0 +1,228 @@
+"""Decides when a run is over, and how it ended. It only watches; no agent ever hears from it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from agents.machine import Status, Verdict
+from broker.journal import Record
+from broker.network import Conditions, Event
+from broker.network.faults import Faults
+from swarm.engines.base import Outcome, RunStatus
+
+if TYPE_CHECKING:
+    from swarm.plan import Plan
+
+_MOST_NAMES = 8
+_MESSAGES = {
+    "converged": "",
+    "infeasible": "The agents found that the problem has no feasible point.",
+    "unbounded": "The agents found that the objective has no lower bound.",
+    "max_rounds": "The agents stopped at a limit before they reached the tolerance.",
+}
+
+
+@dataclass(frozen=True)
+class Ending:
+    status: RunStatus
+    message: str = ""
+
+
+INTERRUPTED = Ending("interrupted", "The run was interrupted.")
+
+
+@dataclass(frozen=True)
+class _Fate:
+    """What the script leaves behind, once all that is for good has happened and all else is over."""
+
+    alive: list[int]
+    parts: list[list[int]]
+    reached: bool
+    """Whether the lasting events so far have already left just that."""
+
+
+class Referee:
+    """Compares what the agents have concluded with what the script does to them.
+
+    A verdict stands only if all live agents hold it, it is about just them and the latest data,
+    they are connected now, and nothing that changes their problem is still to come.
+    """
+
+    def __init__(self, plan: "Plan", conditions: Conditions) -> None:
+        self.statuses: dict[int, Status] = {}
+        """The last report of each agent."""
+        self._names = plan.names
+        self._conditions = conditions
+        self._max_time = plan.scenario.stop.max_time
+        self._change_times = [time for time, _ in plan.problems[1:]]
+        self._repairs = any(spec.suspect_after is not None for spec in plan.specs)
+        self._running = set(conditions.faults.alive())
+        self._stale = True
+        self._script_size = -1
+        self._lasting_begun = -1
+        self._fate = _Fate([], [], reached=False)
+        conditions.listeners.append(self._notice)
+
+    def report(self, status: Status) -> None:
+        """Take in an agent's status. Call this at least whenever `out.changed` is set."""
+        before = self.statuses.get(status.id)
+        self.statuses[status.id] = status
+        if not self._conditions.is_alive(status.id):
+            return
+        if status.state == "running":
+            self._running.add(status.id)
+        elif status.id in self._running or before is None or _stance(before) != _stance(status):
+            self._running.discard(status.id)
+            self._stale = self._stale or not self._running
+
+    def ending(self, now: float | None = None) -> Ending | None:
+        """How the run ends, if it ends now. This costs next to nothing while an agent is running.
+
+        `now` defaults to the time that the conditions have been advanced to.
+        """
+        now = self._conditions.now if now is None else now
+        if self._stale:
+            self._stale = False
+            if ending := self._judge():
+                return ending
+        return self._out_of_time(now) if now >= self._max_time else None
+
+    def final(self, now: float) -> bool:
+        """Whether the live agents are connected, and their problem is the one that will last."""
+        return self._awaited(now) is None and len(self._foresee().parts) == 1
+
+    def failure(self, agent: int, error: object) -> Ending:
+        """The ending for an agent whose solver or code has raised `error`."""
+        return Ending("failed", f"Agent {self._names[agent]} failed: {error}")
+
+    def outcome(
+        self,
+        ending: Ending,
+        *,
+        pids: dict[int, int],
+        messages: dict[str, int],
+        warnings: Iterable[str] = (),
+    ) -> Outcome:
+        """The run's outcome, at the time that the conditions have been advanced to."""
+        conditions, notes = self._conditions, list(warnings)
+        unseen = [e for e in conditions.script if e not in conditions.begun and e.cause == "script"]
+        if unseen and ending.status == "converged":
+            notes.append(
+                f"The swarm converged at {conditions.now:.3g} s, before {len(unseen)} of the "
+                f"scripted events had begun; the first was due at {unseen[0].at:g} s."
+            )
+        split = ending.status == "partitioned"
+        return Outcome(
+            status=ending.status,
+            message=ending.message,
+            time=conditions.now,
+            statuses=dict(self.statuses),
+            alive=conditions.faults.alive(),
+            pids=pids,
+            messages=messages,
+            parts=self._foresee().parts if split else conditions.parts(),
+            warnings=notes,
+        )
+
+    def _notice(self, record: Record) -> None:
+        if record["event"] == "crash":
+            self._running.discard(record["agent"])
+        elif record["event"] == "restart":
+            self._running.add(record["agent"])
+        self._stale = self._stale or not self._running or not self._repairs
+
+    def _foresee(self) -> _Fate:
+        conditions = self._conditions
+        if (len(conditions.script), len(conditions.begun)) != self._seen():
+            self._script_size, self._lasting_begun = len(conditions.script), len(conditions.begun)
+            begun = [event for event in conditions.begun if event.lasting]
+            coming = [e for e in conditions.script if e.lasting and e not in conditions.begun]
+            end = Faults(conditions.spec, begun + sorted(coming, key=lambda event: event.at))
+            parts = end.parts()
+            reached = not coming or Faults(conditions.spec, begun).parts() == parts
+            self._fate = _Fate(end.alive(), parts, reached)
+        return self._fate
+
+    def _seen(self) -> tuple[int, int]:
+        return self._script_size, self._lasting_begun
+
+    def _split_for_good(self) -> bool:
+        fate = self._foresee()
+        return fate.reached and len(fate.parts) > 1
+
+    def _judge(self) -> Ending | None:
+        if not self._repairs and self._split_for_good():
+            return self._partitioned("Without repair, its parts cannot go on by themselves.")
+        if self._running:
+            return None
+        alive, fate = self._conditions.faults.alive(), self._foresee()
+        if not alive:
+            gone = fate.reached and not fate.alive
+            return Ending("failed", "Every agent has crashed for good.") if gone else None
+        if any(self.statuses[agent].state == "exhausted" for agent in alive):
+            if self._split_for_good():
+                return self._partitioned("Not every part had settled by stop.max_rounds.")
+            return Ending("max_rounds", "The agents used up stop.max_rounds before they agreed.")
+        if alive != fate.alive or not fate.reached:
+            return None
+        verdicts = [self._verdict(part) for part in fate.parts]
+        if None in verdicts or self._conditions.parts() != fate.parts:
+            return None
+        if len(verdicts) == 1 and verdicts[0] is not None:
+            return Ending(verdicts[0].status, _MESSAGES[verdicts[0].status])
+        return self._partitioned("Each part has settled its own problem.")
+
+    def _verdict(self, part: list[int]) -> Verdict | None:
+        """The verdict that these agents share, if it is about just them and the latest data."""
+        verdict = self.statuses[part[0]].verdict
+        if verdict is None or verdict.revision != len(self._change_times):
+            return None
+        stance = _stance(self.statuses[part[0]])
+        agreed = all(_stance(self.statuses[agent]) == stance for agent in part)
+        return verdict if agreed and sorted(verdict.members) == part else None
+
+    def _out_of_time(self, now: float) -> Ending:
+        if self._split_for_good():
+            return self._partitioned("Not every part had settled by stop.max_time.")
+        reason = self._awaited(now) or "the agents had not agreed on an answer"
+        return Ending("max_time", f"At stop.max_time ({self._max_time:g} s), {reason}.")
+
+    def _awaited(self, now: float) -> str | None:
+        """Why no answer found now could stand."""
+        conditions, fate = self._conditions, self._foresee()
+        alive = conditions.faults.alive()
+        if self._change_times and self._change_times[-1] > now:
+            return f"the data was still to change, at {self._change_times[-1]:g} s"
+        if not fate.reached:
+            last = max((e for e in conditions.script if _divides(e)), key=lambda e: e.at)
+            return f"a lasting {last.kind} was still to come, at {last.at:g} s"
+        if alive != fate.alive:
+            return f"{self._list(sorted(set(fate.alive) - set(alive)))} had yet to restart"
+        if len(parts := conditions.parts()) > 1:
+            return f"the swarm was split into {self._describe(parts)}"
+        return None
+
+    def _partitioned(self, detail: str) -> Ending:
+        parts = self._describe(self._foresee().parts)
+        return Ending("partitioned", f"The swarm is split for good into {parts}. {detail}")
+
+    def _describe(self, parts: Sequence[Sequence[int]]) -> str:
+        shown = "; ".join(self._list(part) for part in parts[:_MOST_NAMES])
+        return f"{len(parts)} parts ({shown}{'; ...' if len(parts) > _MOST_NAMES else ''})"
+
+    def _list(self, agents: Sequence[int]) -> str:
+        names = ", ".join(self._names[agent] for agent in agents[:_MOST_NAMES])
+        more = f" and {len(agents) - _MOST_NAMES} more" if len(agents) > _MOST_NAMES else ""
+        return f"{'agents' if len(agents) > 1 else 'agent'} {names}{more}"
+
+
+def _divides(event: Event) -> bool:
+    return event.lasting and event.kind != "slow"
+
+
+def _stance(status: Status) -> tuple[object, ...]:
+    """What is the same for agents that hold the same verdict."""
+    verdict = status.verdict
+    if verdict is None:
+        return (status.state,)
+    return status.state, verdict.status, verdict.check, verdict.revision, len(verdict.members)

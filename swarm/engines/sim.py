@@ -1,0 +1,287 @@
+"""The `sim` engine: every agent in this process, on a virtual clock.
+
+Unless solves are `measured`, a run depends on nothing but its plan, so the same seed gives the
+same logs, byte for byte.
+"""
+
+import asyncio
+import math
+import os
+import time
+from collections.abc import Callable
+from heapq import heappop, heappush
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from agents.machine import Machine, Status, build
+from agents.spec import AgentSpec
+from broker.journal import Journal, Record
+from broker.network import Conditions, Network
+from swarm.engines.base import (
+    EngineOptions,
+    Observer,
+    Outcome,
+    Progress,
+    Snapshot,
+    agent_journal,
+    network_journal,
+)
+from swarm.engines.referee import INTERRUPTED, Ending, Referee
+
+if TYPE_CHECKING:
+    from swarm.plan import Plan
+
+_SLICE = 0.05
+"""Real seconds between two turns of the event loop."""
+_REPORT_EVERY = 0.25
+"""The least real seconds between two flushes of the logs, and two reports of progress."""
+_CHECKPOINT_ROUNDS = 10
+_MOST_IDLE_STEPS = 200_000
+"""Steps with no solve and no time passing, after which a run is given up."""
+_TRAFFIC_GROWTH = 0.02
+"""Traffic is logged at gaps of this share of the time so far, and at most once a round."""
+
+
+async def run(
+    plan: "Plan",
+    folder: Path | None,
+    options: EngineOptions,
+    progress: Callable[[Progress], None] | None = None,
+) -> Outcome:
+    simulation = Simulation(plan, folder, options.observer)
+    report_at = 0.0
+    try:
+        while (ending := simulation.run_for(_SLICE)) is None:
+            if (began := time.monotonic()) >= report_at:
+                simulation.flush()
+                if progress is not None:
+                    progress(simulation.progress())
+                # Reports on a large swarm are dear: keep them to a twentieth of the time.
+                report_at = began + max(_REPORT_EVERY, 20 * (time.monotonic() - began))
+            await asyncio.sleep(0)
+    except (asyncio.CancelledError, KeyboardInterrupt):
+        ending = INTERRUPTED
+    finally:
+        simulation.flush()
+    return simulation.close(ending)
+
+
+class _Platform:
+    """One agent's processor: its machine while it is up, and what outlives a crash."""
+
+    __slots__ = (
+        "alarm",
+        "checkpoint",
+        "compute",
+        "id",
+        "incarnation",
+        "journal",
+        "machine",
+        "mortal",
+        "result",
+        "solved_at",
+        "solves",
+        "spec",
+    )
+
+    def __init__(self, spec: AgentSpec, compute: float | None, journal: Journal) -> None:
+        self.id, self.spec, self.compute, self.journal = spec.id, spec, compute, journal
+        self.machine: Machine | None = None
+        self.incarnation = -1
+        self.mortal = False
+        """Whether it ever restarts, and so needs checkpoints."""
+        self.checkpoint: bytes | None = None
+        self.solves = 0
+        self.alarm = self.solved_at = math.inf
+        self.result: object = None
+
+
+class Simulation:
+    """Hands deliveries, finished solves and timers to the machines, in order of virtual time.
+
+    At one instant, scripted events come first, then deliveries, then solves, then timers.
+    """
+
+    def __init__(self, plan: "Plan", folder: Path | None, observer: Observer | None) -> None:
+        self.now = 0.0
+        self._max_time = plan.scenario.stop.max_time
+        self._conditions = Conditions(plan.network)
+        self._network = Network(self._conditions)
+        self._referee = Referee(plan, self._conditions)
+        self._journal = network_journal(folder)
+        self._platforms = [
+            _Platform(spec, plan.compute and plan.compute[spec.id], agent_journal(folder, spec.id))
+            for spec in plan.specs
+        ]
+        for event in plan.network.script:
+            if event.kind == "crash" and event.duration is not None:
+                for agent in event.agents:
+                    self._platforms[agent].mortal = True
+        self._times = [math.inf]
+        """A heap of the times in `_agenda`."""
+        self._agenda: dict[float, list[_Platform]] = {}
+        self._to_start = list(self._platforms)
+        self._acting = 0
+        self._idle_steps = 0
+        self._observer = observer
+        self._look_at = 0.0 if observer else math.inf
+        self._traffic_gap = max(plan.specs[0].round_time, 1e-4)
+        self._traffic_at = 0.0 if folder else math.inf
+        self._conditions.listeners += [self._journal.write, self._obey]
+
+    def run_for(self, seconds: float) -> Ending | None:
+        """Simulate until the run ends, or for about `seconds` of real time."""
+        deadline = time.monotonic() + seconds
+        ending = None
+        while ending is None and time.monotonic() < deadline:
+            try:
+                self._step()
+            except Exception as error:  # A solver, or the user's own code.
+                text = str(error) or type(error).__name__
+                record = {"time": self.now, "event": "error", "message": text}
+                self._platforms[self._acting].journal.write(record)
+                return self._referee.failure(self._acting, text)
+            ending = self._referee.ending(self.now) or self._move_on()
+        return ending
+
+    def _step(self) -> None:
+        """Do all that is due now."""
+        now, platforms = self.now, self._platforms
+        arrived = self._network.due(now)
+        while self._to_start:
+            self._start(self._to_start.pop(0))
+        for agent, deliveries in arrived.items():
+            platform = platforms[agent]
+            if (machine := platform.machine) is not None:
+                self._acting = agent
+                machine.receive(now, deliveries)
+                self._drain(platform, machine)
+        if self._times[0] > now:
+            return
+        for platform in self._agenda.pop(heappop(self._times)):
+            if (machine := platform.machine) is None:
+                continue
+            self._acting = platform.id
+            if platform.solved_at <= now:
+                platform.solved_at = math.inf
+                machine.finish(now, platform.result)
+                self._idle_steps = 0
+                platform.solves += 1
+                self._drain(platform, machine)
+                if platform.mortal and platform.solves % _CHECKPOINT_ROUNDS == 0:
+                    platform.checkpoint = machine.checkpoint()
+            if platform.alarm <= now:
+                platform.alarm = math.inf
+                if machine.out.wake <= now:
+                    machine.wake(now)
+                self._drain(platform, machine)
+
+    def _drain(self, platform: _Platform, machine: Machine) -> None:
+        out, now = machine.out, self.now
+        if out.sends:
+            self._network.send(now, platform.id, out.sends)
+            out.sends.clear()
+        if out.records:
+            platform.journal.extend(out.records)
+            out.records.clear()
+        if out.changed:
+            out.changed = False
+            self._referee.report(machine.status())
+        if (job := out.job) is not None:
+            out.job = None
+            if (seconds := platform.compute) is None:
+                began = time.thread_time()
+                platform.result = job()
+                seconds = time.thread_time() - began
+            else:
+                platform.result = job()
+            platform.solved_at = now + seconds * self._conditions.faults.slowdown[platform.id]
+            self._schedule(platform.solved_at, platform)
+        # A timer that is put off keeps its place in the agenda, and is set again from there.
+        if out.wake < platform.alarm:
+            platform.alarm = max(out.wake, now)
+            self._schedule(platform.alarm, platform)
+
+    def _schedule(self, at: float, platform: _Platform) -> None:
+        if at in self._agenda:
+            self._agenda[at].append(platform)
+        else:
+            self._agenda[at] = [platform]
+            heappush(self._times, at)
+
+    def _move_on(self) -> Ending | None:
+        """Set the clock to the next instant at which something happens."""
+        upcoming = min(
+            self._times[0], self._network.times[0], self._conditions.next_time, self._max_time
+        )
+        if upcoming <= self.now:
+            self._idle_steps += 1
+            if self._idle_steps < _MOST_IDLE_STEPS:
+                return None
+            return Ending("failed", "The agents talk on with no time passing; add some latency.")
+        if self._traffic_at < upcoming:
+            self._log_traffic()
+            self._traffic_at = upcoming + max(self._traffic_gap, _TRAFFIC_GROWTH * upcoming)
+        if self._look_at < upcoming and (observer := self._observer) is not None:
+            self.now = max(self.now, self._look_at)
+            if self._look(observer):
+                return Ending("converged", "The observer's target was met.")
+            self._look_at = max(
+                upcoming, self.now + max(observer.every, observer.growth * self.now)
+            )
+        self.now, self._idle_steps = upcoming, 0
+        return None
+
+    def _start(self, platform: _Platform) -> None:
+        if platform.machine is None and self._conditions.is_alive(platform.id):
+            self._acting = platform.id
+            platform.incarnation += 1
+            machine = build(platform.spec, platform.incarnation, platform.checkpoint)
+            platform.machine = machine
+            machine.start(self.now)
+            self._drain(platform, machine)
+
+    def _obey(self, record: Record) -> None:
+        """Carry out the script's crashes and restarts."""
+        if record["event"] == "restart":
+            self._to_start.append(self._platforms[record["agent"]])
+        elif record["event"] == "crash":
+            platform = self._platforms[record["agent"]]
+            if platform.machine is not None:
+                self._referee.report(platform.machine.status())
+            platform.machine = platform.result = None
+            platform.alarm = platform.solved_at = math.inf
+
+    def _statuses(self) -> dict[int, Status]:
+        return {p.id: p.machine.status() for p in self._platforms if p.machine is not None}
+
+    def _look(self, observer: Observer) -> bool:
+        final = self._referee.final(self.now)
+        snapshot = Snapshot(self.now, self._statuses(), self._network.traffic(), final)
+        return observer.watch(snapshot) and final
+
+    def _log_traffic(self) -> None:
+        self._journal.write({"time": self.now, "event": "traffic", **self._network.traffic()})
+
+    def progress(self) -> Progress:
+        return Progress.of(self.now, self._statuses(), self._network.traffic())
+
+    def flush(self) -> None:
+        self._journal.flush()
+        for platform in self._platforms:
+            platform.journal.flush()
+
+    def close(self, ending: Ending) -> Outcome:
+        """Finish the logs, and say how the run went."""
+        self._conditions.advance(self.now)
+        for agent, status in self._statuses().items():
+            self._referee.report(status)
+            self._platforms[agent].journal.write({"time": self.now, "event": "stop"})
+        if self._observer is not None and ending.status != "failed":
+            self._look(self._observer)
+        pids = dict.fromkeys(range(len(self._platforms)), os.getpid())
+        outcome = self._referee.outcome(ending, pids=pids, messages=self._network.traffic())
+        self._log_traffic()
+        self._journal.extend(self._network.link_records(self.now))
+        self.flush()
+        return outcome
