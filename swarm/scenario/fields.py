@@ -56,7 +56,7 @@ def _tidy(value: Any, annotation: Any, key: str) -> Any:
     """Respell fixed words and read typed numbers, before pydantic sees them."""
     kinds = list(_members(annotation))
     if isinstance(value, bool) and bool not in kinds and (int in kinds or float in kinds):
-        raise fault([key], f"needs a number, not {str(value).lower()}")
+        raise fault([key], f"needs a number, not {quoted(value)}")
     if isinstance(value, str):
         if (int in kinds or float in kinds) and str not in kinds and is_number(value):
             try:
@@ -145,14 +145,10 @@ def _number(value: Any) -> float:
     if isinstance(value, str):
         value = parse_number(value)
     if isinstance(value, bool) or not isinstance(value, int | float) or value != value:
-        raise InputError(f"needs a number, not {'NaN' if value != value else _shown(value)}")
+        raise InputError(f"needs a number, not {quoted(value)}")
     if abs(value) > MAX_MAGNITUDE:
         raise InputError(f"needs a finite number of size at most {MAX_MAGNITUDE:g}")
     return float(value)
-
-
-def _shown(value: Any) -> str:
-    return str(value).lower().replace("none", "null") if value in (None, True) else quoted(value)
 
 
 def _probability(value: Any) -> float:
@@ -168,13 +164,14 @@ def _agent(value: Any) -> Any:
     if isinstance(value, float) and value.is_integer():
         return int(value)
     if isinstance(value, bool) or not isinstance(value, int | str):
-        raise InputError(f"needs an agent's number or name, not {_shown(value)}")
+        raise InputError(f"needs an agent's number or name, not {quoted(value)}")
     return value
 
 
-def _input_file(value: Any, info: ValidationInfo) -> Path:
+def input_file(value: Any, info: ValidationInfo) -> Path:
+    """The absolute path of the file that `value` names."""
     if not isinstance(value, str | os.PathLike) or "\0" in str(value):
-        raise InputError(f"needs the path of a file, not {_shown(value)}")
+        raise InputError(f"needs the path of a file, not {quoted(value)}")
     base = Path((info.context or {}).get("base", "."))
     text = os.path.expanduser(os.fspath(value))  # noqa: PTH111 - `Path` raises on `~unknown`
     try:
@@ -201,7 +198,7 @@ def _plain(value: Any) -> Any:
 def _each(values: Any, read: Callable[[Any], Any], row: int | None = None) -> list[Any]:
     place = [] if row is None else [row]
     if not isinstance(values := _plain(values), list):
-        raise fault(place, f"needs a list of numbers or a CSV file, not {_shown(values)}")
+        raise fault(place, f"needs a list of numbers or a CSV file, not {quoted(values)}")
     result = []
     for index, value in enumerate(values):
         try:
@@ -213,7 +210,7 @@ def _each(values: Any, read: Callable[[Any], Any], row: int | None = None) -> li
 
 def _vector(value: Any, info: ValidationInfo) -> list[float]:
     if isinstance(value, str | os.PathLike):
-        value = read_vector(_input_file(value, info), parse_number)
+        value = read_vector(input_file(value, info), parse_number)
     return _each(value, _number)
 
 
@@ -230,7 +227,7 @@ def _bounds(infinity: float) -> BeforeValidator:
 
     def read(value: Any, info: ValidationInfo) -> list[float | None]:
         if isinstance(value, str | os.PathLike):
-            value = read_vector(_input_file(value, info), cell)
+            value = read_vector(input_file(value, info), cell)
         return _each(value, bound)
 
     return BeforeValidator(read)
@@ -239,7 +236,7 @@ def _bounds(infinity: float) -> BeforeValidator:
 def _matrix(entry: Callable[[Any], float]) -> BeforeValidator:
     def read(value: Any, info: ValidationInfo) -> list[list[float]]:
         if isinstance(value, str | os.PathLike):
-            path = _input_file(value, info)
+            path = input_file(value, info)
             value = read_matrix(path, lambda cell, mark: entry(parse_number(cell, mark)))
         rows = _each(value, lambda row: row)
         if not any(isinstance(row, list) for row in rows):
@@ -274,7 +271,7 @@ Bandwidth = Annotated[
 """Bits a second."""
 AgentRef = Annotated[int | str, BeforeValidator(_agent)]
 """An agent's number or name. `Roster.index` resolves it."""
-InputFile = Annotated[Path, BeforeValidator(_input_file)]
+InputFile = Annotated[Path, BeforeValidator(input_file)]
 """The absolute path of a file that exists. A run folder keeps a copy of every such file."""
 Vector = Annotated[
     list[float], BeforeValidator(_vector), _schema("array", "string", items={"type": "number"})

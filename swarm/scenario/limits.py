@@ -1,6 +1,7 @@
 """Limits on input. Each is far above real use, and is there so that a mistake is refused fast."""
 
 MAX_AGENTS = 10_000
+MAX_RADIO_LINKS = 5_000_000
 MAX_NAME = 100
 """Characters in an agent's name."""
 MAX_FILE_BYTES = 64 * 2**20

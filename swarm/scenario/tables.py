@@ -23,6 +23,7 @@ _LABEL_HEADS = re.compile(
     r"((agent|platform|weapon|target|node|row|unit|task)s?[ _]?)?(id|no\.?|number|name|index)?"
     r"|label|#|unnamed: 0"
 )
+_PAIR_HEADS = {"from", "to", "source", "target", "src", "dst"}
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,22 @@ def read_vector(path: Path, parse: Callable[[str, str | None], T]) -> list[T]:
             "needed; if the first column numbers the rows, head it 'id'"
         )
     return [value for row in rows for value in row]
+
+
+def read_pairs(path: Path) -> list[list[str]]:
+    """The pairs of agents, by number or by name, in a CSV file of two columns."""
+    lines = _content(path)
+    rows = _split(path, lines, _delimiter(lines, singles=False))
+    while rows and _is_heading(rows[0].cells):
+        heads = {cell.casefold() for cell in rows[0].cells}
+        numbered = any(is_number(cell) for row in rows[1:3] for cell in row.cells)
+        if len(rows[0].cells) == 2 and not numbered and not heads <= _PAIR_HEADS:
+            break
+        del rows[0]
+    for row in rows:
+        if len(row.cells) != 2:
+            raise InputError(f"{path}, line {row.line}: needs two agents, not {quoted(row.cells)}")
+    return [row.cells for row in rows]
 
 
 def _read(path: Path, parse: Callable[[str, str | None], T], vector: bool) -> list[list[T]]:

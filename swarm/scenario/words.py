@@ -7,6 +7,7 @@ from difflib import get_close_matches
 def quoted(value: object) -> str:
     """A user's value for a message: short, on one line, with no control characters."""
     text = repr(value)
+    text = {"None": "null", "True": "true", "False": "false", "nan": "NaN"}.get(text, text)
     return text if len(text) <= 60 else f"{text[:50]}...{text[-7:]}"
 
 

@@ -1,0 +1,207 @@
+"""The scenario: everything that a run is repeated from."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    Field,
+    PrivateAttr,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
+
+from swarm.designs.settings import DesignSettings
+from swarm.errors import InputError
+from swarm.problems.settings import ProblemSettings
+from swarm.scenario.algorithm import AlgorithmSettings
+from swarm.scenario.events import Event
+from swarm.scenario.fields import Duration, Model, Roster, Vector, fault
+from swarm.scenario.limits import MAX_AGENTS, MAX_NAME
+from swarm.scenario.messages import Source, explain
+from swarm.scenario.network import NetworkSettings
+from swarm.scenario.overrides import overridden
+from swarm.scenario.radio import RadioSettings
+from swarm.scenario.words import quoted, respell
+
+VERSION = 1
+_SHORTHANDS = {"radio": "topology", "design": "method", "algorithm": "method"}
+
+
+class StopSettings(Model):
+    """When a run ends."""
+
+    tolerance: float = Field(1e-6, gt=0, lt=1)
+    """`converged` means within 100 times this of the optimum: relative, or absolute below 1."""
+    max_rounds: int = Field(10_000, ge=1, le=2**31 - 1)
+    """The most rounds that any agent runs."""
+    max_time: Duration = Field(600.0, gt=0)
+    """In scenario time."""
+
+
+class LoggingSettings(Model):
+    """What the agents write to their logs."""
+
+    every: int | None = Field(None, ge=1, le=2**31 - 1)
+    """Log every so many rounds. Unless given, all rounds at first and fewer as the run grows."""
+    iterates: bool = False
+    """Add each agent's resolvent, and its share of the plan, to its round records."""
+
+
+class Scenario(Model):
+    """A problem, the swarm that solves it, and the network that the swarm has to live with.
+
+    >>> Scenario(problem={"kind": "quadratic", "centers": [[0], [2]]}, network={"loss": "10%"})
+    """
+
+    version: int = Field(VERSION, ge=1)
+    """The version of this format."""
+    description: str = ""
+    """A line on what the scenario shows."""
+    seed: int = Field(0, ge=0, lt=2**63)
+    """Seeds generated problems and the links' random draws."""
+    agents: list[str] | None = None
+    """A name for each agent. A name works wherever a number does."""
+    problem: ProblemSettings
+    radio: RadioSettings = Field(default_factory=RadioSettings)
+    design: DesignSettings = Field(default_factory=DesignSettings)
+    algorithm: AlgorithmSettings = Field(default_factory=AlgorithmSettings)
+    network: NetworkSettings = Field(default_factory=NetworkSettings)
+    compute: Annotated[
+        Duration | list[Duration] | Literal["measured"],
+        WithJsonSchema({"type": ["number", "string", "array"]}),
+    ] = 0.001
+    """The time for one prox in the sim engine: a duration, one for each agent, or `measured`."""
+    events: list[Event] = Field(default_factory=list)
+    """What goes wrong, and when."""
+    stop: StopSettings = Field(default_factory=StopSettings)
+    logging: LoggingSettings = Field(default_factory=LoggingSettings)
+
+    _source: Source = PrivateAttr(Source())
+    _base: Path = PrivateAttr(Path())
+
+    def __init__(self, /, **sections: Any) -> None:
+        try:
+            super().__init__(**sections)
+        except ValidationError as error:
+            raise Source().error(explain(error, _expanded(sections))) from None
+
+    # Pydantic would otherwise route `model_validate` through `__init__`, and lose the context.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.to_dict() == other.to_dict()
+
+    @classmethod
+    def read(cls, data: Any, settings: Mapping[str, Any], source: Source, base: Path) -> "Scenario":
+        """Check plain `data`, with dotted `settings` applied and paths relative to `base`."""
+        source = Source(source.name, source.text, (*source.overrides, *settings))
+        with source.blamed():
+            if not isinstance(data, Mapping):
+                found = "is empty" if data is None else f"holds {quoted(data)}"
+                raise InputError(f"{found}, but a scenario is `key: value` lines with a `problem`")
+            for key, value in settings.items():
+                data = overridden(_expanded(data), {key: value})
+        try:
+            scenario = cls.model_validate(data, context={"base": base})
+        except ValidationError as error:
+            raise source.error(explain(error, _expanded(data))) from None
+        scenario._source, scenario._base = source, base
+        return scenario
+
+    @property
+    def source(self) -> Source:
+        """Where this scenario was written, for messages."""
+        return self._source
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every setting, defaults included, under the keys that a file uses."""
+        return self.model_dump(by_alias=True, warnings=False)
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
+        """A checked copy with some settings changed, such as `{"network.loss": 0.3}`."""
+        return self.read(self.to_dict(), settings, self._source, self._base)
+
+    def roster(self, count: int) -> Roster:
+        """The names of the problem's `count` agents."""
+        if count > MAX_AGENTS:
+            raise InputError(f"problem: has {count:,} agents; the limit is {MAX_AGENTS:,}")
+        if self.agents is not None and len(self.agents) != count:
+            raise InputError(
+                f"agents: has {len(self.agents)} names, but the problem has {count} agents; "
+                "give one name each"
+            )
+        return Roster(self.agents or [str(number) for number in range(count)])
+
+    def compute_times(self, count: int) -> list[float] | None:
+        """Each agent's time for one prox, or `None` if it is measured."""
+        if isinstance(self.compute, str):
+            return None
+        times = self.compute if isinstance(self.compute, list) else [self.compute] * count
+        if len(times) != count:
+            raise InputError(
+                f"compute: has {len(times)} durations for {count} agents; "
+                "give one each, or one for all"
+            )
+        return times
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_sections(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        # Before the keys are checked, since a later version may have keys that this one lacks.
+        version = data.get("version")
+        if isinstance(version, int) and version > VERSION:
+            raise fault(["version"], f"this release reads up to {VERSION}; upgrade swarmsplit")
+        return _expanded(data)
+
+    @field_validator("agents", mode="before")
+    @classmethod
+    def _read_names(cls, names: Any) -> Any:
+        if isinstance(names, int):
+            raise InputError(
+                "needs a list of names; the number of agents comes from the problem, "
+                "as in problem.generate.agents"
+            )
+        if not isinstance(names, list | tuple):
+            return names
+        names = [str(name) if type(name) is int else name for name in names]
+        seen: set[str] = set()
+        for number, name in enumerate(names):
+            if not isinstance(name, str):
+                raise fault([number], f"needs a name, not {quoted(name)}; put it in quotes")
+            if not name.strip() or len(name) > MAX_NAME or not name.isprintable():
+                raise fault([number], f"needs a name of 1 to {MAX_NAME} printable characters")
+            if name in seen:
+                raise fault([number], f"{quoted(name)} names two agents; make the names differ")
+            if name.isdecimal() and number != int(name) < len(names):
+                raise fault(
+                    [number],
+                    f"{name} is another agent's number, counted from 0; use a name like a{name}",
+                )
+            seen.add(name)
+        return names
+
+    @field_validator("compute", mode="before")
+    @classmethod
+    def _read_compute(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt")):
+            return TypeAdapter(Vector).validate_python(value, context=info.context)
+        return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _expanded(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Spell out `radio: ring` and its like, and drop the sections that are left empty."""
+    sections = {}
+    for key, value in data.items():
+        name = respell(str(key), Scenario.model_fields)
+        if isinstance(value, str) and name in _SHORTHANDS:
+            value = {_SHORTHANDS[name]: value}
+        if value is not None or name not in Scenario.model_fields:
+            sections[key] = value
+    return sections

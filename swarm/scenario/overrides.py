@@ -1,0 +1,79 @@
+"""Settings named by dotted keys, as in `--set network.loss=0.3` or `events.0.at=2s`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from swarm.errors import InputError
+from swarm.scenario.documents import parse_document
+from swarm.scenario.words import quoted, respell
+
+Place = tuple[int | str, ...]
+
+
+def parse_value(text: str, source: str) -> Any:
+    """A value typed on the command line, read as YAML."""
+    return parse_document(text, source)
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """The key and the value in `KEY=VALUE`."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {quoted(text)}: write KEY=VALUE, such as network.loss=0.3")
+    if not value.strip():
+        raise InputError(f"--set {quoted(text)}: has no value; write null for the default")
+    return key.strip(), parse_value(value, f"--set {key}")
+
+
+def split_key(key: str) -> Place:
+    """`events.0.at` and `events[0].at` both give `("events", 0, "at")`."""
+    parts = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    if not all(parts) or len(parts) > 20:
+        raise InputError(f"{quoted(key)} is not a key; write it like network.loss or events.0.at")
+    return tuple(int(part) if re.fullmatch(r"[0-9]{1,9}", part) else part for part in parts)
+
+
+def join_key(place: Sequence[int | str]) -> str:
+    """A place as messages write it: `events[0].at`."""
+    parts = [
+        f"[{part}]" if isinstance(part, int) else f".{part if _is_word(part) else quoted(part)}"
+        for part in place
+    ]
+    return "".join(parts).removeprefix(".")
+
+
+def _is_word(part: str) -> bool:
+    return part.isprintable() and 0 < len(part) < 60
+
+
+def overridden(data: Any, settings: Mapping[str, Any]) -> Any:
+    """A copy of `data` with each dotted key set, in order. `None` removes a key.
+
+    An index just past the end of a list appends to it.
+    """
+    for key, value in settings.items():
+        data = _assign(data, split_key(key), 0, value)
+    return data
+
+
+def _assign(data: Any, place: Place, depth: int, value: Any) -> Any:
+    if depth == len(place):
+        return value
+    part, key, parent = place[depth], join_key(place), join_key(place[:depth])
+    if data is None:
+        data = [] if isinstance(part, int) else {}
+    if isinstance(data, Mapping):
+        names = {str(name): name for name in data}
+        written = str(part) if str(part) in names else respell(str(part), names)
+        name = names.get(written, part)
+        changed = {**data, name: _assign(data.get(name), place, depth + 1, value)}
+        if changed[name] is None and name in data:
+            del changed[name]
+        return changed
+    if not isinstance(data, list | tuple):
+        raise InputError(f"{key}: {parent} is {quoted(data)}, which has no parts; set it whole")
+    if not isinstance(part, int) or part > len(data):
+        raise InputError(f"{key}: {parent} is a list of {len(data)}; give an index, counted from 0")
+    item = _assign(data[part] if part < len(data) else None, place, depth + 1, value)
+    return [*data[:part], item, *data[part + 1 :]]
