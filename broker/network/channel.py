@@ -32,7 +32,7 @@ def _latency_sampler(link: Link, random: Random) -> Callable[[], float]:
 
 
 class Channel:
-    """A queue for bandwidth, then two-state (Gilbert-Elliott) loss, then latency and duplication."""
+    """A queue for bandwidth, then Gilbert-Elliott loss, then latency and duplication."""
 
     __slots__ = (
         "_departures",

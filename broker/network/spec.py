@@ -109,6 +109,11 @@ class NetworkSpec(Struct, frozen=True, kw_only=True, dict=True):
         """Whom `agent` can ever hear; `None` is everyone."""
         return None if self.radio is None else self.radio[agent]
 
+    def restarting(self) -> set[int]:
+        """The agents that the script ever restarts."""
+        crashes = (event for event in self.script if event.kind == "crash" and not event.lasting)
+        return {agent for event in crashes for agent in event.agents}
+
     def hears(self, src: int, dst: int) -> bool:
         """Whether the radios ever have this link."""
         if self.radio is None:

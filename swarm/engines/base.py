@@ -59,13 +59,15 @@ class EngineOptions:
     run_id: str | None = None
     """Names the run's MQTT topics; `None` makes one up."""
     networks: int = 1
-    """How many processes share the MQTT network layer; 0 bypasses it."""
+    """How many processes share the MQTT network layer; 0 bypasses it, on MPI too."""
     launch: bool = True
     """Whether to start the MQTT run's processes, or to wait for them to join from elsewhere."""
     wait: float = 60.0
     """Real seconds to wait for the broker, and for the processes of a run to join."""
     attach: Callable[[Any], None] | None = None
     """Is given the MQTT run's monitor, through which a test can act on the run."""
+    ranks: int | None = None
+    """How many MPI ranks to start; `None` is one for each agent, within reason."""
     observer: Observer | None = None
 
 

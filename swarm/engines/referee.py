@@ -33,7 +33,7 @@ INTERRUPTED = Ending("interrupted", "The run was interrupted.")
 
 @dataclass(frozen=True)
 class _Fate:
-    """What the script leaves behind, once all that is for good has happened and all else is over."""
+    """What the script leaves behind, once all lasting events have begun and all others are over."""
 
     alive: list[int]
     parts: list[list[int]]

@@ -113,10 +113,8 @@ class Simulation:
             _Platform(spec, plan.compute and plan.compute[spec.id], agent_journal(folder, spec.id))
             for spec in plan.specs
         ]
-        for event in plan.network.script:
-            if event.kind == "crash" and event.duration is not None:
-                for agent in event.agents:
-                    self._platforms[agent].mortal = True
+        for agent in plan.network.restarting():
+            self._platforms[agent].mortal = True
         self._times = [math.inf]
         """A heap of the times in `_agenda`."""
         self._agenda: dict[float, list[_Platform]] = {}
