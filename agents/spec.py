@@ -21,7 +21,7 @@ class LinkSpec(Struct, frozen=True):
     w: float
     """`-W[id, peer]`."""
     round_trip: float
-    """Nominal seconds there and back. It serves until the agent has measured the link."""
+    """Nominal seconds there and back, with the peer's solve. It serves until it is measured."""
 
 
 class AgentSpec(Struct, frozen=True, kw_only=True):
@@ -50,8 +50,10 @@ class AgentSpec(Struct, frozen=True, kw_only=True):
     max_rounds: int
     round_time: float
     """The design's predicted time for a round."""
+    stretch: float = 1.0
+    """How many times longer that is than the slowest link's round trip."""
     check_every: int
-    """Rounds between two checks for convergence."""
+    """The fewest rounds between two checks for convergence."""
     first_root: int
     """The agent that starts the first check."""
     suspect_after: float | None
