@@ -64,7 +64,14 @@ class _Representer(SafeRepresenter):
         flat = not any(isinstance(item, list | dict) for item in data)
         return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=flat)
 
+    def represent_float(self, data: Any) -> Any:
+        node = super().represent_float(data)
+        # Readers of YAML 1.1 take 1e-06 for text, and 1.0e-06 for a number.
+        node.value = re.sub(r"^(-?\d+)e", r"\1.0e", node.value)
+        return node
 
+
+_Representer.add_representer(float, _Representer.represent_float)
 _Representer.add_representer(list, _Representer.represent_list)
 
 
@@ -76,8 +83,13 @@ def _yaml() -> YAML:
 
 def parse_document(text: str, source: str) -> Any:
     """The value in YAML or JSON `text`; `source` names it in messages."""
-    if source.lower().endswith(".json") or (len(text) > MAX_YAML_BYTES and text.lstrip()[0] == "{"):
-        return parse_json(text, source)
+    is_json = source.lower().endswith(".json")
+    if is_json or re.match(r'\s*\{\s*"', text):
+        try:
+            return parse_json(text, source)
+        except InputError:
+            if is_json or len(text) > MAX_YAML_BYTES:
+                raise
     if len(text) > MAX_YAML_BYTES:
         raise InputError(
             f"{source}: larger than the limit of {MAX_YAML_BYTES >> 20} MB for YAML; "
@@ -156,7 +168,7 @@ def find_lines(text: str, places: Sequence[Sequence[int | str]]) -> list[int | N
     try:
         # Parsing again is worth a wait only for a file that people write by hand.
         small = len(text) < MAX_YAML_BYTES // 16
-        root = _yaml().compose(re.sub(r"\t", " ", _unpasted(text))) if small else None
+        root = _yaml().compose(_unpasted(text).replace("\t", " ")) if small else None
     except YAMLError:
         root = None
     return [_find_line(root, place) for place in places]

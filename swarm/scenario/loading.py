@@ -16,14 +16,18 @@ from swarm.scenario.words import quoted, respell, suggest
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
 
-def load(scenario: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Scenario:
+def load(
+    scenario: ScenarioLike, settings: Mapping[str, Any] | None = None, *, seed: int | None = None
+) -> Scenario:
     """Read and check a scenario.
 
     `scenario` is a YAML or JSON file, a run folder, the name of a shipped example, a mapping of
     sections, or a `Scenario`. `settings` replaces values by dotted key: `{"network.loss": 0.3}`.
     Raises `InputError`, naming the file, the line, the field and the mend.
     """
-    settings = settings or {}
+    if not isinstance(settings, Mapping | None) or not all(type(k) is str for k in settings or ()):
+        raise InputError('settings: needs dotted keys with values, as in {"network.loss": 0.3}')
+    settings = {**(settings or {}), **({} if seed is None else {"seed": seed})}
     if isinstance(scenario, Scenario):
         return scenario.with_settings(settings)
     if isinstance(scenario, Mapping):

@@ -1,6 +1,7 @@
 """The scenario: everything that a run is repeated from."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -20,7 +21,7 @@ from swarm.errors import InputError
 from swarm.problems.settings import ProblemSettings
 from swarm.scenario.algorithm import AlgorithmSettings
 from swarm.scenario.events import Event
-from swarm.scenario.fields import Duration, Model, Roster, Vector, fault
+from swarm.scenario.fields import Duration, Model, Roster, Vector, fault, input_file
 from swarm.scenario.limits import MAX_AGENTS, MAX_NAME
 from swarm.scenario.messages import Source, explain
 from swarm.scenario.network import NetworkSettings
@@ -186,6 +187,17 @@ class Scenario(Model):
                 )
             seen.add(name)
         return names
+
+    @field_validator("events")
+    @classmethod
+    def _anchor_files(cls, events: list[Event], info: ValidationInfo) -> list[Event]:
+        """A change is checked later, against the problem, so find the files that it names now."""
+        for change in (event.change for event in events if event.change):
+            for key, value in change.items():
+                if isinstance(value, str) and "." in value:
+                    with suppress(InputError):
+                        change[key] = input_file(value, info)
+        return events
 
     @field_validator("compute", mode="before")
     @classmethod

@@ -12,8 +12,10 @@ Place = tuple[int | str, ...]
 
 
 def parse_value(text: str, source: str) -> Any:
-    """A value typed on the command line, read as YAML."""
-    return parse_document(text, source)
+    """A value typed on the command line: YAML if it opens as such, else one word or number."""
+    if text.lstrip().startswith(("[", "{", '"', "'")) or re.fullmatch(r"\s*[-+.\w]+\s*", text):
+        return parse_document(text, source)
+    return text
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

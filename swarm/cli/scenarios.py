@@ -1,0 +1,75 @@
+"""`swarm examples`, `swarm validate` and `swarm schema`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from swarm.cli.options import JsonOption, ScenarioArgument, SetOption, load_scenario, quiet_stdout
+from swarm.errors import InputError
+from swarm.units import printable
+
+
+def examples(
+    name: Annotated[
+        str | None,
+        typer.Argument(metavar="[NAME]", help="Print this example, to start your own from."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List the shipped scenarios, or print one."""
+    from swarm.scenario.documents import parse_document
+    from swarm.scenario.examples import examples as shipped_examples
+    from swarm.scenario.text import read_text
+    from swarm.scenario.words import quoted, respell, suggest
+
+    shipped = shipped_examples()
+    if name is not None:
+        if (name := respell(name, shipped)) not in shipped:
+            raise InputError(f"no example named {quoted(name)}; {suggest(name, shipped)}")
+        text = read_text(shipped[name])
+        typer.echo(json.dumps(parse_document(text, name)) if as_json else text.rstrip())
+        return
+    listing = [
+        {
+            "name": name,
+            "description": parse_document(read_text(path), name).get("description", "").strip(),
+            "path": str(path),
+        }
+        for name, path in shipped.items()
+    ]
+    if as_json:
+        typer.echo(json.dumps(listing, indent=2))
+        return
+    width = max(map(len, shipped), default=0)
+    for entry in listing:
+        typer.echo(f"{typer.style(entry['name'].ljust(width), bold=True)}  {entry['description']}")
+    typer.echo("\nRun one: swarm run NAME    Copy one: swarm examples NAME > mine.yaml", err=True)
+
+
+def validate(
+    scenario: ScenarioArgument, assignments: SetOption = None, as_json: JsonOption = False
+) -> None:
+    """Check a scenario, its files and its design, without running it.
+
+    With --json, print the scenario with every default filled in. A `python` problem's factory is
+    run, as it is by every other command.
+    """
+    from swarm.cli.run_view import outline
+    from swarm.plan import make_plan
+
+    with quiet_stdout():
+        loaded = load_scenario(scenario, assignments)
+        plan = make_plan(loaded)
+    if as_json:
+        typer.echo(loaded.model_dump_json(by_alias=True, warnings=False))
+    else:
+        typer.echo(printable(f"{loaded.source.name} is valid: {outline(plan)}."))
+
+
+def schema(as_json: Annotated[bool, typer.Option("--json", hidden=True)] = False) -> None:
+    """Print the JSON Schema of scenario files, for an editor to check and complete them with."""
+    from swarm.scenario.model import Scenario
+
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    typer.echo(json.dumps(dialect | Scenario.model_json_schema(), indent=2))

@@ -1,0 +1,169 @@
+"""One run, from its plan to its summary, however it ends."""
+
+import asyncio
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Coroutine, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any, TypeVar
+
+from swarm.engines.base import EngineOptions, Outcome, Progress, RunStatus
+from swarm.errors import InputError, SwarmError
+from swarm.plan import Plan, make_plan
+from swarm.records import folder as records
+from swarm.records.summary import Result, summarise, with_reference
+from swarm.scenario.model import Scenario
+from swarm.scenario.words import quoted, respell, suggest
+
+T = TypeVar("T")
+
+ENGINES = ("mqtt", "sim", "mpi")
+_ONLY_ON = {
+    **dict.fromkeys(("broker", "run_id", "launch", "attach"), ("mqtt",)),
+    **dict.fromkeys(("time_scale", "networks"), ("mqtt", "mpi")),
+    "ranks": ("mpi",),
+    "observer": ("sim",),
+}
+
+
+def choose_engine(name: str) -> str:
+    """The engine's proper name. Call this first: under `mpiexec`, it returns only on rank 0."""
+    engine = respell(str(name), ENGINES)
+    if engine not in ENGINES:
+        raise InputError(f"engine: unknown engine {quoted(name)}; {suggest(name, ENGINES)}")
+    if engine == "mpi":
+        import_module("swarm.engines.mpi").enlist()
+    return engine
+
+
+def engine_options(given: Mapping[str, Any]) -> EngineOptions:
+    known = [field.name for field in dataclasses.fields(EngineOptions)]
+    for name in given:
+        if name not in known:
+            raise InputError(f"{name}: unknown option; {suggest(name, known)}")
+    return EngineOptions(**given)
+
+
+class Launch:
+    """A run that has been asked for. Call `prepare`, then `run`, then `check` if you wish.
+
+    Once the engine has started, `result` is set and the folder has a summary, whatever is raised.
+    """
+
+    def __init__(
+        self, scenario: Scenario, engine: str, options: EngineOptions, folder: Path | None
+    ) -> None:
+        self.scenario = scenario
+        self.engine = engine
+        self.options = options
+        self.folder = folder
+        self.result: Result | None = None
+        self._check_options()
+        if folder is not None:
+            records.check_unused(folder)
+
+    def _check_options(self) -> None:
+        for name, engines in _ONLY_ON.items():
+            given = getattr(self.options, name) != getattr(EngineOptions(), name)
+            if given and self.engine not in engines:
+                raise InputError(
+                    f"{name}: does not apply to the {self.engine} engine; "
+                    f"leave it out, or use the {engines[0]} engine"
+                )
+        for name in ("time_scale", "wait"):
+            value = getattr(self.options, name)
+            if not isinstance(value, int | float) or not 0 < value < math.inf:
+                raise InputError(f"{name}: needs a number above 0, not {quoted(value)}")
+        for name, least in (("networks", 0), ("ranks", 1)):
+            value = getattr(self.options, name)
+            if value is not None and (not isinstance(value, int) or value < least):
+                raise InputError(f"{name}: needs a whole number from {least}, not {quoted(value)}")
+
+    def prepare(self) -> Plan:
+        """Build the problem and the design, which may take a while."""
+        self._plan = make_plan(self.scenario)
+        return self._plan
+
+    async def run(self, progress: Callable[[Progress], None] | None = None) -> Result:
+        """Run the engine. If cancelled, the result has the status `interrupted`."""
+        engine = import_module(f"swarm.engines.{self.engine}")
+        if self.folder is not None:
+            records.begin(self.folder, self._plan)
+        started = time.perf_counter()
+        try:
+            outcome = await engine.run(self._plan, self.folder, self.options, progress)
+        except InputError:
+            if self.folder is not None:
+                records.abandon(self.folder)
+            raise
+        except asyncio.CancelledError:
+            outcome = _cut_short("interrupted", "Interrupted.")
+        except Exception as error:
+            message = str(error) if isinstance(error, SwarmError) else repr(error)
+            with suppress(SwarmError):
+                self._conclude(_cut_short("failed", message), started)
+            raise
+        return self._conclude(outcome, started)
+
+    def check(self) -> Result:
+        """Add the central reference solve to the result of `run`."""
+        assert self.result is not None
+        return self._keep(with_reference(self.result, self._plan, self._outcome))
+
+    def _conclude(self, outcome: Outcome, started: float) -> Result:
+        self._outcome = outcome
+        wall_time = time.perf_counter() - started
+        return self._keep(summarise(self._plan, outcome, self.engine, wall_time, self.folder))
+
+    def _keep(self, result: Result) -> Result:
+        self.result = result
+        if self.folder is not None:
+            records.finish(self.folder, result.summary)
+        return result
+
+
+def _cut_short(status: RunStatus, message: str) -> Outcome:
+    """The outcome of an engine that could not give one."""
+    messages = dict.fromkeys(("sent", "delivered", "dropped", "bytes"), 0)
+    return Outcome(status, message, time=0.0, statuses={}, alive=[], pids={}, messages=messages)
+
+
+def wait_for(work: Coroutine[Any, Any, T]) -> T:
+    """Run `work` to its end from ordinary code. Ctrl-C cancels it, and waits for it to clean up.
+
+    Inside a running event loop, as in a notebook, it runs on a loop in another thread.
+    """
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:
+        return _wait_in_thread(work)
+    return asyncio.run(work)
+
+
+def _wait_in_thread(work: Coroutine[Any, Any, T]) -> T:
+    loop = asyncio.new_event_loop()
+    task = loop.create_task(work)
+
+    async def follow() -> T:
+        return await task
+
+    def drive() -> T:
+        with asyncio.Runner(loop_factory=lambda: loop) as runner:
+            return runner.run(follow())
+
+    with ThreadPoolExecutor(1, thread_name_prefix="swarm") as pool:
+        future = pool.submit(drive)
+        try:
+            return future.result()
+        except KeyboardInterrupt:
+            with suppress(RuntimeError):
+                loop.call_soon_threadsafe(task.cancel)
+            if isinstance(future.exception(), asyncio.CancelledError):
+                raise
+            return future.result()
