@@ -1,0 +1,49 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# Tests start `swarm` and `mpiexec` by name.
+export PATH := $(abspath $(BIN)):$(PATH)
+
+.PHONY: help demo test check format setup clean
+
+help:
+	@echo "make demo     run a swarm of real processes over a lossy network"
+	@echo "make test     run the tests; pass options to pytest as ARGS='-k design'"
+	@echo "make check    lint, check types and check the direction of imports"
+	@echo "make format   format the code and sort its imports"
+	@echo "make setup    only set up $(VENV), as the others do when they need it"
+	@echo "make clean    remove caches and build products, but no runs"
+
+demo: $(VENV)/.installed
+	$(BIN)/swarm run lossy --reference
+
+test: setup
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -rfEs $(ARGS)
+
+check: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: setup
+	$(BIN)/ruff check --select I --fix .
+	$(BIN)/ruff format .
+
+setup: $(VENV)/.installed-dev
+
+clean:
+	rm -rf build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Python 3.11 or later is needed. Name one, as in: make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ $(VENV)/.installed
