@@ -7,10 +7,10 @@ stands and is never an increment, so the newest one is all that a receiver needs
 
 from struct import Struct
 
-HEAD = Struct("<HHiiIdfd")
-"""Flags; the sender's incarnation; the value's round; the latest round held from the recipient;
-the sender's wave; its clock; the delay it sees from the recipient plus its own solve time; and one
-number that goes with the value."""
+HEAD = Struct("<HHHiiIdfd")
+"""Flags; the sender's incarnation; how many frames it has had from the recipient; the value's
+round; the latest round held from the recipient; the sender's wave; its clock; the delay it sees
+from the recipient plus its own solve time; and one number that goes with the value."""
 
 LENGTH = Struct("<I")
 

@@ -3,9 +3,13 @@
 import math
 
 from agents.frames import HEARS
+from agents.spec import LinkSpec
 
 PATROLS = 8
 """How many silent heartbeats make a link suspect, at first."""
+
+MOST_COPIES = 4
+BEARABLE_LOSS = 0.05
 
 NEVER = 2**31
 """The `lag` of a link that is not waited for."""
@@ -14,8 +18,9 @@ NEVER = 2**31
 class Link:
     """One end of a link. A method sets `lag`, `width`, `ordered`, `out` and `out_note`."""
 
-    def __init__(self, peer: int, round_trip: float, spare: bool) -> None:
-        self.peer = peer
+    def __init__(self, spec: LinkSpec, spare: bool) -> None:
+        self.spec = spec
+        self.peer = spec.peer
         self.spare = spare
         """Recruited by repair, and forgotten when it fails."""
 
@@ -51,14 +56,35 @@ class Link:
         self.silent = 0
         self.limit = PATROLS
         self.stamp = -math.inf
-        self.delay = round_trip / 2
-        self.round_trip = round_trip
+        self.delay = spec.round_trip / 2
+        self.round_trip = spec.round_trip
         """Leans toward the slow end of recent samples, and includes the peer's solve time."""
+
+        self.copies = 1
+        """How many times each frame is sent."""
+        self.frames_in = self.frames_out = self.frames_through = 0
+        """Frames received, frames sent, and how many of those the peer says it has had."""
+        self._counted: tuple[int, int] | None = None
+        self._tried, self._lost = 16.0, 16.0 * spec.loss
 
         self.flags = 0
         self.wave = 0
         self.order: bytes | None = None
         self.report: bytes | None = None
+
+    def weigh_loss(self) -> None:
+        """Send as many copies as the loss of late calls for, unless the link is queueing."""
+        if self._counted is not None:
+            tried = self.frames_out - self._counted[0]
+            through = (self.frames_through - self._counted[1]) & 0xFFFF
+            if 0 < through < 3 * tried:
+                self._tried = 0.75 * self._tried + tried
+                self._lost = 0.75 * self._lost + tried - through
+        if self.frames_out:
+            self._counted = self.frames_out, self.frames_through
+        loss = max(self._lost / self._tried, 0.0)
+        most = MOST_COPIES if self.spec.roomy and self.round_trip < 3 * self.spec.round_trip else 1
+        self.copies = next((n for n in range(1, most) if loss**n <= BEARABLE_LOSS), most)
 
     def enqueue(self, number: int, value: bytes, note: float) -> None:
         """Keep a value of an ordered link until its round comes."""

@@ -122,8 +122,10 @@ class Neighbours(ABC, Generic[L]):
                         bits |= VALUE
                         tail += value
             link.spoke = now
-            head = _pack(bits, life, number, link.round, wave, stamp, link.delay + solve, note)
-            group.append((link.peer, head + tail))
+            link.frames_out += link.copies
+            had, delay = link.frames_in & 0xFFFF, link.delay + solve
+            head = _pack(bits, life, had, number, link.round, wave, stamp, delay, note)
+            group += [(link.peer, head + tail)] * link.copies
         if common:
             self.out.sends.append((self.shared, common))
         if own:
@@ -134,7 +136,7 @@ class Neighbours(ABC, Generic[L]):
         links, usual = self.links, VERSION | HEARS | (MENDED if self.mended else 0)
         for peer, value, part in deliveries:
             try:
-                flags, life, number, acked, wave, stamp, delay, note = _unpack(part)
+                flags, life, had, number, acked, wave, stamp, delay, note = _unpack(part)
             except ShortFrame:
                 self.rejected += 1
                 continue
@@ -148,11 +150,15 @@ class Neighbours(ABC, Generic[L]):
                     if not flags & MENDED:
                         flags &= ~VALUE
             link.silent = 0
+            link.frames_in += 1
             if stamp > link.stamp:
+                link.frames_through = had
                 link.stamp, link.flags, link.acked, link.wave = stamp, flags, acked, wave
                 link.delay = now - stamp
                 change = link.delay + delay - link.round_trip
                 link.round_trip += change * (0.5 if change > 0 else 0.125)
+            elif stamp == link.stamp:
+                continue
             start = _SIZE
             if flags & (CONTROL | ASK):
                 start = self._control(now, link, flags, wave, part)

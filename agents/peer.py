@@ -93,6 +93,7 @@ class Peer(Neighbours[L]):
             if saved is not None:
                 self.restore(saved.method)
         self.relink()
+        self._weigh_losses()
         self._started = True
         self._ended = now
         self._retry_at = now + self._span
@@ -107,7 +108,8 @@ class Peer(Neighbours[L]):
     def receive(self, now: float, deliveries: Iterable[Delivery]) -> None:
         if self._started:
             self.take(now, deliveries)
-            if not self.missing or self.hurry or self.broken or self.owed or self._asks or (self.orders and self.state != "running"):
+            pressing = self.hurry or self.broken or self.owed or self._asks
+            if not self.missing or pressing or self.state != "running":
                 self._advance(now)
 
     def wake(self, now: float) -> None:
@@ -140,6 +142,7 @@ class Peer(Neighbours[L]):
         self.transmit(now, self.active)
         if number & 7 == 0 and self.active:
             self._span = self._allowance(self.active)
+            self._weigh_losses()
         self._retry_at = now + self._span
         if number >= self.spec.max_rounds:
             self._settle(now)
@@ -296,6 +299,11 @@ class Peer(Neighbours[L]):
             trips = sorted(link.round_trip for link in self.active)
             trip = min(trip, 3 * trips[len(trips) // 2])
         return max(trip * self.spec.stretch * (1 + GRACE), TICK)
+
+    def _weigh_losses(self) -> None:
+        if self.spec.mode == "auto":
+            for link in self.active:
+                link.weigh_loss()
 
     def _ask(self, now: float, links: list[L], allowance: float) -> None:
         self._asks += 1

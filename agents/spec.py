@@ -22,6 +22,10 @@ class LinkSpec(Struct, frozen=True):
     """`-W[id, peer]`."""
     round_trip: float
     """Nominal seconds there and back, with the peer's solve. It serves until it is measured."""
+    loss: float = 0.0
+    """The nominal share of messages lost on the way there. It too serves until it is measured."""
+    roomy: bool = True
+    """Whether the link has the bandwidth for extra copies of a message."""
 
 
 class AgentSpec(Struct, frozen=True, kw_only=True):

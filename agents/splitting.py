@@ -33,7 +33,7 @@ HISTORY = 16
 
 class Edge(Link):
     def __init__(self, spec: LinkSpec, spare: bool, earlier: bool) -> None:
-        super().__init__(spec.peer, spec.round_trip, spare)
+        super().__init__(spec, spare)
         self.z, self.w = spec.z, spec.w
         self.earlier = earlier
         """Whether the peer solves first."""

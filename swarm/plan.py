@@ -1,4 +1,4 @@
-"""From a scenario to all that an engine needs: the problem, the design and a spec for each agent."""
+"""From a scenario to what an engine needs: the problem, the design and each agent's spec."""
 
 import time
 from collections.abc import Callable
@@ -25,6 +25,8 @@ NOMINAL_COMPUTE = 0.001
 """Seconds for a prox, when it is only measured as the run goes."""
 CHECK_EVERY = 2
 SUSPECT_ROUNDS = 12
+ROOMY = 0.05
+"""A link has room for copies if sending a message takes less than this share of a round trip."""
 
 
 @dataclass(frozen=True)
@@ -169,8 +171,10 @@ def _links(design: Design, network: NetworkSpec) -> list[list[LinkSpec]]:
     weights = weights_on(design.Z, edges).tolist(), weights_on(design.W, edges).tolist()
     for (i, j), z, w, trip in zip(design.links, *weights, np.asarray(trips).tolist(), strict=True):
         trip += (network.link(i, j).jitter + network.link(j, i).jitter) / 2
-        links[i].append(LinkSpec(j, z, w, trip + context.compute[j]))
-        links[j].append(LinkSpec(i, z, w, trip + context.compute[i]))
+        for near, far in (i, j), (j, i):
+            link = network.link(near, far)
+            roomy = not link.bandwidth or 8 * context.message_bytes / link.bandwidth < ROOMY * trip
+            links[near].append(LinkSpec(far, z, w, trip + context.compute[far], link.loss, roomy))
     return links
 
 
