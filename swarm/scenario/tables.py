@@ -175,7 +175,7 @@ def _is_comma_column(lines: list[tuple[int, str]], vector: bool) -> bool:
 
 
 def _split(path: Path, lines: list[tuple[int, str]], delimiter: str) -> list[_Row]:
-    rows = []
+    rows: list[_Row] = []
     for number, text in lines:
         try:
             cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
