@@ -23,6 +23,10 @@ def _plain(value: Any) -> Any:
 _encoder = msgspec.json.Encoder(enc_hook=_plain)
 
 
+def encode_lines(records: Iterable[Record]) -> bytes:
+    return _encoder.encode_lines(records)
+
+
 class Journal:
     """Appends records to `path`, or discards them if it is `None`. NaN and infinity become null.
 
@@ -42,7 +46,12 @@ class Journal:
 
     def extend(self, records: Iterable[Record]) -> None:
         if self._path is not None:
-            self._buffer += _encoder.encode_lines(records)
+            self.append(encode_lines(records))
+
+    def append(self, lines: bytes) -> None:
+        """Add whole lines from `encode_lines`."""
+        if self._path is not None:
+            self._buffer += lines
             if len(self._buffer) > _BUFFER_BYTES:
                 self.flush()
 

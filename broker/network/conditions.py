@@ -32,6 +32,8 @@ class Conditions:
         self.script: list[Event] = []
         self.begun: dict[Event, None] = {}
         """The events of `script` that have begun, in that order."""
+        self.edition = 0
+        """Grows whenever a lasting event is added, begins or is revoked."""
         self._env = simpy.Environment()
         self._failed: dict[Pair, bool] = {}
         self._held: dict[Pair, Event] = {}
@@ -51,7 +53,15 @@ class Conditions:
     def play(self, event: Event) -> None:
         """Add an event to the script. If its time has passed, the next `advance` begins it."""
         self.script.append(event)
+        self.edition += event.lasting
         self._start(self._perform(event))
+
+    def revoke(self, event: Event) -> None:
+        """End a lasting event that has begun, and strike it from the script."""
+        self.script.remove(event)
+        del self.begun[event]
+        self.edition += 1
+        self._switch(event, self.now, on=False)
 
     def cut(self, src: int, dst: int) -> None:
         """Hold a directed link down until `restore`. It never counts as down for good."""
@@ -92,6 +102,7 @@ class Conditions:
             start = event.at + repeat * (event.every or 0.0)
             yield self._until(start)
             self.begun[event] = None
+            self.edition += event.lasting
             self._switch(event, start, on=True)
             if event.duration is not None:
                 yield self._until(start + event.duration)

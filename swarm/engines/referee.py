@@ -58,8 +58,7 @@ class Referee:
         self._repairs = any(spec.suspect_after is not None for spec in plan.specs)
         self._running = set(conditions.faults.alive())
         self._stale = True
-        self._script_size = -1
-        self._lasting_begun = -1
+        self._edition = -1
         self._fate = _Fate([], [], reached=False)
         conditions.listeners.append(self._notice)
 
@@ -133,8 +132,8 @@ class Referee:
 
     def _foresee(self) -> _Fate:
         conditions = self._conditions
-        if (len(conditions.script), len(conditions.begun)) != self._seen():
-            self._script_size, self._lasting_begun = len(conditions.script), len(conditions.begun)
+        if self._edition != conditions.edition:
+            self._edition = conditions.edition
             begun = [event for event in conditions.begun if event.lasting]
             coming = [e for e in conditions.script if e.lasting and e not in conditions.begun]
             end = Faults(conditions.spec, begun + sorted(coming, key=lambda event: event.at))
@@ -142,9 +141,6 @@ class Referee:
             reached = not coming or Faults(conditions.spec, begun).parts() == parts
             self._fate = _Fate(end.alive(), parts, reached)
         return self._fate
-
-    def _seen(self) -> tuple[int, int]:
-        return self._script_size, self._lasting_begun
 
     def _split_for_good(self) -> bool:
         fate = self._foresee()

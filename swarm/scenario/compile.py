@@ -33,7 +33,7 @@ def network_spec(scenario: "Scenario", roster: Roster, radio: "nx.Graph") -> spe
     names = _Names(roster, reach)
     for number, event in enumerate(scenario.events):
         if event.move is None:
-            script.append(_scripted(event, names, f"events.{number}"))
+            script.append(_scripted(event, names, f"events[{number}]"))
     layout = network.layout
     return spec.NetworkSpec(
         agents=roster.count,
@@ -42,7 +42,7 @@ def network_spec(scenario: "Scenario", roster: Roster, radio: "nx.Graph") -> spe
         nodes=_nodes(layout, names) if layout else None,
         inside=spec.Link(**layout.inside.settings()) if layout else spec.Link(),
         rules=[
-            spec.Rule(names.patterns(link, f"network.links.{number}"), link.settings())
+            spec.Rule(names.patterns(link, f"network.links[{number}]"), link.settings())
             for number, link in enumerate(network.links)
         ],
         radio=None if reach is None else [sorted(peers) for peers in reach],
@@ -175,12 +175,12 @@ def _moves(scenario: "Scenario", roster: Roster) -> Iterator[spec.Event]:
         if event.move is None or event.to is None:
             continue
         if positions is None:
-            raise InputError(f"events.{number}.move: needs radio.positions and radio.range")
+            raise InputError(f"events[{number}].move: needs radio.positions and radio.range")
         if len(event.to) != len(positions[0]):
             raise InputError(
-                f"events.{number}.to: needs {len(positions[0])} coordinates, like radio.positions"
+                f"events[{number}].to: needs {len(positions[0])} coordinates, like radio.positions"
             )
-        agent = roster.index(event.move, f"events.{number}.move")
+        agent = roster.index(event.move, f"events[{number}].move")
         notes = {"agent": agent, "to": event.to, "over": event.over or 0.0}
         yield spec.Event(kind="move", notes=notes, **_timing(event))
 
