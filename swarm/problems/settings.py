@@ -5,8 +5,10 @@ from typing import Annotated, TypeAlias
 from pydantic import Field
 
 from swarm.problems.centers import MedianSettings, QuadraticSettings
+from swarm.problems.mining import MiningSettings
+from swarm.problems.wta.settings import AssignmentSettings
 
 ProblemSettings: TypeAlias = Annotated[
-    QuadraticSettings | MedianSettings,
+    QuadraticSettings | MedianSettings | AssignmentSettings | MiningSettings,
     Field(discriminator="kind"),
 ]

@@ -1,0 +1,165 @@
+"""What the problems in price form share: a plan with one row for each platform, and its bound."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PositiveFloat,
+    PositiveInt,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+    model_validator,
+)
+
+from agents.codec import Array
+from agents.machine import Status
+from agents.spec import Recipe
+from swarm.errors import InputError
+from swarm.problems.base import Answer, Problem, Table
+from swarm.problems.consensus import relative
+from swarm.scenario.fields import Model, Vector, fault
+from swarm.scenario.limits import MAX_AGENTS
+
+MAX_ENTRIES = 20_000_000
+"""Platforms times tasks."""
+
+
+def _one_or_each(value: Any, read_vector: ValidatorFunctionWrapHandler) -> Any:
+    return read_vector([value])[0] if isinstance(value, int | float) else read_vector(value)
+
+
+OneOrEach = Annotated[
+    Vector,
+    WrapValidator(_one_or_each),
+    PlainSerializer(lambda value: value),
+    WithJsonSchema({"type": ["number", "array", "string"], "items": {"type": "number"}}),
+]
+"""A vector, or one number for all of its entries. Read it with `amounts`."""
+
+
+def amounts(given: Any, count: int, field: str, each: str) -> Array:
+    """`count` numbers, none negative. `each` names what there is one of for every number."""
+    numbers = np.array(given, dtype=float)
+    if numbers.ndim and len(numbers) != count:
+        raise InputError(
+            f"problem.{field}: needs one number for each {each}, which is {count}, "
+            f"but has {len(numbers)}"
+        )
+    refuse_negative(numbers, field)
+    return np.broadcast_to(numbers, count).copy()
+
+
+def refuse_negative(numbers: Array, field: str) -> None:
+    if (numbers < 0).any():
+        place = "".join(f".{k}" for k in np.unravel_index(numbers.argmin(), numbers.shape))
+        raise InputError(f"problem.{field}{place}: must be 0 or more, not {numbers.min():g}")
+
+
+class PriceGenerator(Model):
+    agents: int = Field(gt=0, le=MAX_AGENTS)
+    """The number of platforms."""
+    scale: PositiveFloat = Field(default=1, ge=1e-50, le=1e50)
+    """A factor on all values and costs."""
+
+    def shape(self, tasks: int) -> tuple[int, int]:
+        if self.agents * tasks > MAX_ENTRIES:
+            raise InputError(f"problem.generate: keep the plan under {MAX_ENTRIES:,} entries")
+        return self.agents, tasks
+
+
+class PriceSettings(Model):
+    """The fields that every kind in price form has."""
+
+    integer: bool = False
+    """Solve the integer problem by branch and bound, and not its relaxation."""
+    max_nodes: PositiveInt | None = None
+    """Stop the search after this many nodes, with the best plan and the bound so far."""
+
+    @model_validator(mode="after")
+    def _limit_needs_search(self) -> "PriceSettings":
+        if self.max_nodes is not None and not self.integer:
+            raise fault(["max_nodes"], "limits branch and bound; add `integer: true` or remove it")
+        return self
+
+
+class PriceProblem(Problem):
+    """Agents are platforms, and agree on a price for each of `size` tasks."""
+
+    form = "price"
+    term: str
+    task: str
+    """What a task is called."""
+
+    def __init__(self, shape: tuple[int, ...], integer: bool, max_nodes: int | None) -> None:
+        self.agents, self.size = shape
+        self.integer = integer
+        self.max_nodes = max_nodes
+
+    @abstractmethod
+    def platform(self, agent: int) -> dict[str, Any]:
+        """That platform's data and the tasks', as its term takes them."""
+
+    @abstractmethod
+    def objective(self, plan: Array) -> float: ...
+
+    def recipe(self, agent: int) -> Recipe:
+        data: dict[str, Any] = {"term": self.term, "platform": self.platform(agent)}
+        return Recipe("price", data | {"integer": self.integer, "max_nodes": self.max_nodes})
+
+    def present(self, alive: Iterable[int] | None) -> Array:
+        """1 for each platform that is `alive`, else 0. `None` is all of them."""
+        return (
+            np.ones(self.agents) if alive is None else np.isin(range(self.agents), [*alive]) * 1.0
+        )
+
+    def _plan(self, statuses: Mapping[int, Status]) -> Array:
+        plan = np.zeros((self.agents, self.size))
+        for agent, status in statuses.items():
+            row = status.piece.get("plan")
+            if row is not None and np.isfinite(row).all():
+                plan[agent] = row
+        return plan
+
+    def assemble(self, statuses: Mapping[int, Status]) -> Answer:
+        """Rows are feasible each alone, so they make a plan whether or not their owners agree."""
+        plan = self._plan(statuses)
+        objective = self.objective(plan)
+        pieces = [status.piece for status in statuses.values()]
+        bound = proven_bound(statuses)
+        details: dict[str, Any] = {}
+        if bound is not None:
+            bound = min(bound, objective)
+            details["gap"] = relative(objective - bound, objective)
+        if self.integer:
+            details["nodes"] = max((piece.get("nodes", 0) for piece in pieces), default=0)
+        return Answer(plan.tolist(), objective, bound, details)
+
+    def error(self, statuses: Mapping[int, Status], reference: Answer) -> float:
+        if not statuses or reference.objective is None:
+            return math.inf
+        reached = self.objective(self._plan(statuses))
+        return relative(reached - reference.objective, reference.objective)
+
+    def table(self, answer: Answer, names: Sequence[str]) -> Table:
+        """One line for each pair that gets a thousandth of what its platform gives, or more."""
+        rows: list[list[str | float]] = []
+        for name, row in zip(names, np.array(answer.solution or []), strict=False):
+            tasks = np.flatnonzero(row > 1e-3 * row.sum())
+            rows += [[name, str(task), float(row[task])] for task in tasks]
+        return Table("Plan", ["platform", self.task, "amount"], rows)
+
+
+def proven_bound(statuses: Mapping[int, Status]) -> float | None:
+    """The lowest bound that these agents hold for a swarm that all of them belong to."""
+    bounds = [
+        status.piece["bound"]
+        for status in statuses.values()
+        if status.piece.get("bound") is not None and statuses.keys() <= set(status.piece["members"])
+    ]
+    return float(min(bounds)) if bounds else None

@@ -1,0 +1,1 @@
+"""`wta`: assign platforms' units to targets so that the least value is expected to survive."""

@@ -1,0 +1,51 @@
+"""`min sum_j V_j prod_i (1 - P_ij)^x_ij`, where platform `i` has `units[i]` to assign."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from agents.codec import Array
+from swarm.problems.base import Answer, Traits
+from swarm.problems.price import PriceProblem
+from swarm.problems.wta.central import solve_relaxed, solve_whole, survival
+
+
+class AssignmentProblem(PriceProblem):
+    term = "wta"
+    task = "target"
+
+    def __init__(
+        self,
+        values: Array,
+        probabilities: Array,
+        units: Array,
+        integer: bool = False,
+        max_nodes: int | None = None,
+    ) -> None:
+        super().__init__(probabilities.shape, integer, max_nodes)
+        self.values, self.probabilities, self.units = values, probabilities, units
+
+    def platform(self, agent: int) -> dict[str, Any]:
+        own = {"probabilities": self.probabilities[agent], "units": float(self.units[agent])}
+        return {"values": self.values, **own}
+
+    def objective(self, plan: Array) -> float:
+        return float(self.values @ survival(self.probabilities, plan))
+
+    def traits(self) -> Traits:
+        """A price is a surviving value. Guess it by spreading all coverage evenly from the top."""
+        values = self.values[self.values > 0]
+        rates = -np.log1p(-np.minimum(self.probabilities, 0.999))
+        cover = float(self.units @ np.quantile(rates, 0.9, axis=1))
+        if not len(values) or not cover:
+            return Traits(1.0 / (float(self.values.mean()) or 1.0))
+        logs = np.sort(np.log(values))[::-1]
+        level = ((np.cumsum(logs) - cover) / np.arange(1, len(logs) + 1)).max()
+        price = float(np.minimum(values, np.exp(max(level, logs[0] - 15))).mean())
+        return Traits(3.0 * max(1.0, cover / self.agents / 2) / price)
+
+    def reference(self, alive: Sequence[int] | None = None) -> Answer:
+        data = self.values, self.probabilities, self.units * self.present(alive)
+        plan, bound = solve_whole(*data) if self.integer else (solve_relaxed(*data), None)
+        return Answer(plan.tolist(), self.objective(plan), bound)

@@ -1,0 +1,75 @@
+"""The `problem` section for `kind: wta`."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import PositiveInt, model_validator
+
+from agents.codec import Array
+from swarm.errors import InputError
+from swarm.problems.price import OneOrEach, PriceGenerator, PriceProblem, PriceSettings, amounts
+from swarm.problems.wta.instance import read_instance
+from swarm.problems.wta.problem import AssignmentProblem
+from swarm.scenario.fields import InputFile, ProbabilityMatrix
+
+
+class AssignmentGenerator(PriceGenerator):
+    """Whole values from 10 to 100, and probabilities from 0.1 to 0.9, all uniform."""
+
+    targets: PositiveInt | None = None
+    """By default, half as many again as there are platforms."""
+
+    def draw(self, seed: int) -> tuple[Array, Array, float]:
+        shape = self.shape(self.targets or (3 * self.agents + 1) // 2)
+        random = np.random.default_rng(seed)
+        values = self.scale * random.integers(10, 101, shape[1]).astype(float)
+        return values, random.uniform(0.1, 0.9, shape).round(3), 1.0
+
+
+class AssignmentSettings(PriceSettings):
+    """Assign units to targets, so that the least value is expected to survive."""
+
+    kind: Literal["wta"]
+    values: OneOrEach | None = None
+    """Each target's value. With `file` or `generate`, it replaces theirs."""
+    probabilities: ProbabilityMatrix | None = None
+    """The chance that one unit removes a target. Rows are platforms and columns are targets."""
+    units: OneOrEach | None = None
+    """Each platform's units: 1 by default, or as in `file`."""
+    file: InputFile | None = None
+    """An instance in the format of Andersen, Pavlikov and Toffolo."""
+    generate: AssignmentGenerator | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        sources = [self.probabilities, self.file, self.generate]
+        if sum(source is not None for source in sources) != 1:
+            raise ValueError("give one of `probabilities` with `values`, `file`, or `generate`")
+        if self.probabilities is not None and self.values is None:
+            raise ValueError("`values` is missing; give one for each column of `probabilities`")
+        return self
+
+    def build(self, seed: int) -> PriceProblem:
+        if self.file is not None:
+            values, probabilities, each = read_instance(self.file)
+        elif self.generate is not None:
+            values, probabilities, each = self.generate.draw(seed)
+        else:
+            probabilities, each = np.array(self.probabilities, dtype=float), 1.0
+            if not probabilities.size:
+                raise InputError("problem.probabilities: give at least one platform and one target")
+        agents, targets = probabilities.shape
+        if self.values is not None:
+            values = amounts(self.values, targets, "values", "target (column of probabilities)")
+        units = self._units(each if self.units is None else self.units, agents, "units")
+        return AssignmentProblem(values, probabilities, units, self.integer, self.max_nodes)
+
+    def _units(self, given: object, agents: int, field: str) -> Array:
+        units = amounts(given, agents, field, "platform (row of probabilities)")
+        if self.integer and (units % 1).any():
+            agent = int((units % 1).argmax())
+            raise InputError(
+                f"problem.{field}: platform {agent} has {units[agent]:g}, "
+                "but `integer: true` needs whole numbers"
+            )
+        return units
