@@ -1,41 +1,137 @@
 """From a scenario's `design` section to a verified design."""
 
-import networkx as nx
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
+from swarm.designs.auto import auto_design
+from swarm.designs.blocks import block_labels, block_order
 from swarm.designs.context import DesignContext
-from swarm.designs.graphs import Edges, Matrices, as_edges, laplacian_design
+from swarm.designs.convergence import model_of
+from swarm.designs.entries import read_entries, ruled_links
+from swarm.designs.given import given_design
+from swarm.designs.graphs import Edges, Matrices, among, crossing, laplacian_design
 from swarm.designs.model import Design
 from swarm.designs.named import CLOSED_FORMS, exponential_links
+from swarm.designs.ordering import choose_order, place_agents
+from swarm.designs.rules import Rules, check_rules, read_rules, require_robust
+from swarm.designs.selection import grow, prune, skeleton
 from swarm.designs.settings import DesignSettings
+from swarm.designs.timing import with_resends
 from swarm.designs.verify import verify
+from swarm.designs.weights import balanced_weights, best_weights
 from swarm.errors import InputError
 
+SDP_LIMIT = 200
 
-def build_design(settings: DesignSettings, context: DesignContext) -> Design:
-    n = context.agents
-    if not nx.is_connected(context.radio):
-        groups = [context.group_name(sorted(p)) for p in nx.connected_components(context.radio)]
-        raise InputError(f"radio: the graph is not connected. Its parts are {', '.join(groups)}.")
-    if n == 1:
+
+def build_design(
+    settings: DesignSettings, context: DesignContext, objective: Callable[[Any], Any] | None = None
+) -> Design:
+    """Raises `InputError` if no valid design meets the settings on this radio graph.
+
+    `objective` takes `swarm.designs.sdp.Variables` and returns a convex CVXPY expression, which
+    the semidefinite program minimises in place of `settings.objective`.
+    """
+    if objective is not None:
+        if not callable(objective):
+            raise InputError("objective: must be a function; a named one goes in design.objective")
+        if settings.method not in ("auto", "sdp"):
+            raise InputError(f"design.method: an objective needs `sdp`, not `{settings.method}`")
+        settings = settings.model_copy(update={"method": "sdp"})
+    rules = read_rules(settings, context)
+    if context.agents == 1:
         matrices = Matrices([0], sparse.csr_array((1, 1)), sparse.csr_array((1, 1)))
-    elif settings.method in CLOSED_FORMS:
-        matrices = CLOSED_FORMS[settings.method](list(range(n)))
-    elif settings.method == "exponential":
-        matrices = _coloured(exponential_links(n))
-    elif settings.method == "auto" and context.radio.number_of_edges() == n * (n - 1) // 2:
-        rng, half = np.random.default_rng(context.seed), n // 2
-        pairs = [(i % half, half + (i + s) % (n - half)) for i in range(n - half) for s in (0, 1)]
-        for _ in range(3):
-            pairs += [(i % half, half + j) for i, j in enumerate(rng.permutation(n - half))]
-        matrices = laplacian_design(list(range(n)), as_edges(pairs))
     else:
-        matrices = _coloured(as_edges(context.radio.edges))
+        matrices = _construct(settings, rules, with_resends(context), objective)
     verify(matrices, context, settings.method)
-    return Design(settings.method, *matrices, context)
+    design = Design(settings.method, *matrices, context)
+    check_rules(design, rules)
+    return design
 
 
-def _coloured(edges: Edges) -> Matrices:
-    colours = nx.greedy_color(nx.Graph(edges.tolist()), "smallest_last")
-    return laplacian_design(sorted(colours, key=lambda agent: (colours[agent], agent)), edges)
+def _construct(
+    settings: DesignSettings,
+    rules: Rules,
+    context: DesignContext,
+    objective: Callable[[Any], Any] | None,
+) -> Matrices:
+    method, n, model = settings.method, context.agents, model_of(context)
+    by_number = list(range(n))
+    if method == "auto":
+        return auto_design(rules, context, model)
+    if method == "two_block" and rules.capped:
+        order = None if settings.order == "auto" else rules.order or by_number
+        rules = replace(rules, blocks=2, order=order)
+    elif method in CLOSED_FORMS:
+        if settings.order == "auto":
+            return place_agents(CLOSED_FORMS[method], rules, context, model)
+        return CLOSED_FORMS[method](rules.order or by_number)
+
+    order = rules.order
+    if method == "matrices":
+        matrices = given_design(settings, order, context)
+        if settings.order != "auto":
+            return matrices
+    elif method == "exponential":
+        matrices = laplacian_design(by_number, exponential_links(n))
+    else:
+        if method == "sdp" and n > SDP_LIMIT:
+            raise InputError(
+                f"design.method: `sdp` takes at most {SDP_LIMIT} agents, and there are {n}. "
+                "`direct` solves for connectivity or resistance at any size."
+            )
+        links, order = _choose_links(settings, rules, context)
+        matrices = _weigh(links, settings, rules, context, objective)
+    if order:
+        return matrices._replace(order=order)
+    verify(matrices, context, method)
+    return choose_order(matrices, context, model)
+
+
+def _choose_links(
+    settings: DesignSettings, rules: Rules, context: DesignContext
+) -> tuple[Edges, list[int] | None]:
+    """The links that the blocks and the caps leave, and the order if that is settled."""
+    links, order, n = rules.links, rules.order, rules.agents
+    if not (rules.blocks or rules.capped):
+        return links, order
+    barred, required = ruled_links(settings, context)
+    links = links[~among(links, barred) | among(links, required)]
+    require_robust(links, rules.robustness, context, "the graph open to both W and L", "prohibit_w")
+    rng = np.random.default_rng(context.seed)
+    value = balanced_weights(n, links) + 0.05 * (1 + rng.random(len(links)))
+    if settings.objective == "communication" or settings.link_costs:
+        value /= read_entries(settings, links, rules, context).costs + 1e-3
+    value += among(links, required) * value.sum()
+    if rules.blocks:
+        labels = block_labels(links, value, rules, context)
+        between = crossing(labels, links)
+        links, value, order = links[between], value[between], order or block_order(labels)
+    if rules.capped:
+        chosen = skeleton(links, value, rules, among(links, required))
+        links = links[grow(links, chosen, np.ones_like(chosen), len(links), rules, rng)]
+    return links, order
+
+
+def _weigh(
+    links: Edges,
+    settings: DesignSettings,
+    rules: Rules,
+    context: DesignContext,
+    objective: Callable[[Any], Any] | None,
+) -> Matrices:
+    name = settings.objective or ("communication" if settings.link_costs else "connectivity")
+    by_number = list(range(rules.agents))
+    if settings.method == "sdp":
+        from swarm.designs.sdp import solve_sdp
+
+        entries = read_entries(settings, links, rules, context)
+        return solve_sdp(entries, objective or name, rules, context)
+    if settings.method == "direct":
+        weights = best_weights(rules.agents, links, name)
+        return laplacian_design(by_number, *prune(links, weights, rules, 1e-3))
+    return laplacian_design(by_number, links)

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import networkx as nx
 
 from agents.codec import Array
+from agents.frames import HEAD
+from broker.packets import HEADER_BYTES
 from swarm.scenario.fields import Roster
 
-FRAME_OVERHEAD = 30
+FRAME_OVERHEAD = HEAD.size + HEADER_BYTES
 """Bytes in a message beside its vector."""
 
 
@@ -20,6 +22,10 @@ class LinkQuality(NamedTuple):
     loss: float = 0.0
     bandwidth: float | None = None
     """Bits a second; `None` is unlimited."""
+
+    def sending(self, size: int) -> float:
+        """Seconds to put so many bytes on the link."""
+        return 8 * size / self.bandwidth if self.bandwidth else 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import eigsh
 from agents.codec import Array
 
 Indices: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
 Edges: TypeAlias = NDArray[np.int64]
 """One row `(i, j)` for each link, with `i < j`."""
 
@@ -34,6 +35,34 @@ def as_edges(pairs: Iterable[Sequence[int]] | Indices) -> Edges:
     rows = rows[rows[:, 0] != rows[:, 1]]
     base = int(rows.max(initial=0)) + 1
     return np.column_stack(np.divmod(np.unique(rows[:, 0] * base + rows[:, 1]), base))
+
+
+def among(edges: Edges, others: Edges) -> Mask:
+    """Which of `edges` are in `others`."""
+    return np.isin(edges[:, 0] << 32 | edges[:, 1], others[:, 0] << 32 | others[:, 1])
+
+
+def degrees(n: int, edges: Edges) -> Indices:
+    return np.bincount(edges.ravel(), minlength=n)
+
+
+def crossing(labels: Indices | Mask, edges: Edges) -> Mask:
+    """Which links join agents with different labels."""
+    return np.not_equal(labels[edges[:, 0]], labels[edges[:, 1]])
+
+
+def across(matrix: Array, edges: Edges) -> Array:
+    """The derivative of `<matrix, Laplacian>` in each link's weight."""
+    i, j = edges.T
+    return np.asarray(matrix[i, i] + matrix[j, j] - matrix[i, j] - matrix[j, i])
+
+
+def dense_laplacian(n: int, edges: Edges, weights: ArrayLike = 1.0) -> Array:
+    """For inner loops on small graphs, where building a sparse matrix costs more than using it."""
+    matrix = np.zeros((n, n))
+    matrix[edges[:, 0], edges[:, 1]] = matrix[edges[:, 1], edges[:, 0]] = np.negative(weights)
+    np.fill_diagonal(matrix, -matrix.sum(axis=1))
+    return matrix
 
 
 def adjacency(n: int, edges: Edges, weights: ArrayLike = 1.0) -> sparse.csr_array:
@@ -84,13 +113,20 @@ def oriented(order: Sequence[int], edges: Edges) -> tuple[Indices, Indices]:
     return np.where(flip, edges[:, 1], edges[:, 0]), np.where(flip, edges[:, 0], edges[:, 1])
 
 
-def fiedler_value(matrix: sparse.csr_array) -> float:
-    """The second smallest eigenvalue of a positive semidefinite matrix."""
+def slow_modes(matrix: sparse.csr_array, count: int) -> tuple[Array, Array]:
+    """A Laplacian's least eigenvalues after the zero one, rising, and their vectors."""
     n = matrix.shape[0]
-    if n < 2:
-        return 0.0
-    if n <= DENSE_LIMIT:
-        return float(linalg.eigvalsh(matrix.toarray(), subset_by_index=(1, 1))[0])
-    start = np.random.default_rng(0).normal(size=n)
-    values = eigsh(matrix.tocsc(), k=2, sigma=-1e-9, v0=start, return_eigenvectors=False)
-    return float(values.max())
+    if count >= n // 4:
+        values, vectors = np.linalg.eigh(matrix.toarray())
+    elif n <= DENSE_LIMIT:
+        values, vectors = linalg.eigh(matrix.toarray(), subset_by_index=(0, count))
+    else:
+        start = np.random.default_rng(0).normal(size=n)
+        values, vectors = eigsh(matrix.tocsc(), k=count + 1, sigma=-1e-9, v0=start, tol=1e-10)
+    kept = np.argsort(values)[1 : count + 1]
+    return values[kept], vectors[:, kept]
+
+
+def fiedler_value(matrix: sparse.csr_array) -> float:
+    """The algebraic connectivity: the second smallest eigenvalue."""
+    return float(slow_modes(matrix, 1)[0][0]) if matrix.shape[0] > 1 else 0.0

@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 
 from swarm.designs import timing
 from swarm.designs.context import DesignContext
+from swarm.designs.convergence import Forecast, forecast, model_of
 from swarm.designs.graphs import Matrices, fiedler_value, oriented, support, weights_on
 
 DENSE_JSON_LIMIT = 200
@@ -66,6 +67,11 @@ class Design:
     @cached_property
     def round_bytes(self) -> int:
         return timing.round_bytes(self.matrices, self.context)
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        """The rounds that model quadratics need, and the best steps for them."""
+        return forecast(self.matrices, model_of(self.context))
 
     @cached_property
     def L(self) -> sparse.csr_array:

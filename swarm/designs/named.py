@@ -1,6 +1,7 @@
 """Designs in closed form. Each is written for places in the order, then given to the agents."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def _all_pairs(n: int) -> Edges:
 def malitsky_tam(order: list[int]) -> Matrices:
     """`W` is a path, and `Z` closes it into a ring."""
     n = len(order)
-    path = laplacian(n, as_edges(zip(order, order[1:], strict=False)))
+    path = laplacian(n, as_edges(pairwise(order)))
     return Matrices(order, path + laplacian(n, as_edges([(order[0], order[-1])])), path)
 
 

@@ -1,8 +1,14 @@
 """The `design` section of a scenario."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from swarm.scenario.fields import AgentRef, InputFile, Matrix, Model
 
@@ -29,11 +35,8 @@ _ONLY_FOR: dict[str, tuple[str, ...]] = {
     "max_links": _CHOOSE_LINKS,
     "max_degree": _CHOOSE_LINKS,
     "objective": ("sdp", "direct"),
-    **dict.fromkeys(
-        ("prohibit_w", "prohibit_l", "fixed_w", "fixed_l", "link_costs"),
-        ("sdp",),
-    ),
-    **dict.fromkeys(("signed", "equal_diagonal"), ("sdp",)),
+    **dict.fromkeys(("prohibit_w", "prohibit_l", "fixed_w", "fixed_l"), ("sdp",)),
+    **dict.fromkeys(("link_costs", "signed", "equal_diagonal"), ("sdp",)),
     **dict.fromkeys(("file", "Z", "W", "L", "M"), ("matrices",)),
 }
 
@@ -42,7 +45,9 @@ class DesignSettings(Model):
     """How to choose who talks to whom, with what weights, and in what order agents solve."""
 
     method: Method = "auto"
-    order: list[AgentRef] | None = Field(None, description="The solving order; chosen if left out.")
+    order: list[AgentRef] | Literal["auto"] | None = Field(
+        None, description="The solving order. Left out, closed forms go by number; others choose."
+    )
     blocks: int | None = Field(
         None, ge=2, description="Split the agents into so many blocks, each solving in parallel."
     )
@@ -53,7 +58,9 @@ class DesignSettings(Model):
     prohibit: list[Link] = Field([], description="Radio links that must carry nothing.")
     c: float | None = Field(None, gt=0, description="The least algebraic connectivity of W.")
 
-    objective: Objective | None = Field(None, description="`connectivity` if left out.")
+    objective: Objective | None = Field(
+        None, description="Left out: `connectivity`, or `communication` with `link_costs`."
+    )
     prohibit_w: list[Link] = Field([], description="Links that W must not use.")
     prohibit_l: list[Link] = Field([], description="Links that L, and so Z, must not use.")
     fixed_w: list[Entry] = Field([], description="Entries of W, each [agent, agent, value].")
@@ -70,6 +77,14 @@ class DesignSettings(Model):
     L: Matrix | None = Field(None, description="In place of Z = 2I - L - L^T.")
     M: Matrix | None = Field(None, description="In place of W = M^T M.")
 
+    @field_validator("order", mode="wrap")
+    @classmethod
+    def _one_message_for_both_forms(cls, value: Any, read: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return read(value)
+        except ValidationError:
+            raise ValueError("needs a list of agents' numbers or names, or `auto`") from None
+
     @model_validator(mode="after")
     def _options_suit_the_method(self) -> Self:
         for option, methods in _ONLY_FOR.items():
@@ -81,6 +96,8 @@ class DesignSettings(Model):
                 )
         if self.method == "direct" and self.objective not in (None, "connectivity", "resistance"):
             raise ValueError(f"the objective `{self.objective}` needs `method: sdp`")
+        if self.link_costs and self.objective not in (None, "communication"):
+            raise ValueError("`link_costs` needs `objective: communication`")
         if self.method == "matrices":
             inline = [name for name in "ZLWM" if getattr(self, name) is not None]
             complete = inline in (["Z", "W"], ["Z", "M"], ["L", "W"], ["L", "M"])

@@ -5,13 +5,26 @@ Let `c_i^k` be when agent `i` finishes round `k`. Every wait has the form
 largest ratio of total delay to total lag over the cycles of these waits: the critical cycle.
 """
 
+from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from agents.codec import Array
-from swarm.designs.context import FRAME_OVERHEAD, DesignContext
-from swarm.designs.graphs import Edges, Indices, Matrices, oriented, ranks, support, weights_on
+from swarm.designs.context import FRAME_OVERHEAD, DesignContext, LinkQuality
+from swarm.designs.graphs import (
+    Edges,
+    Indices,
+    Matrices,
+    adjacency,
+    oriented,
+    ranks,
+    support,
+    weights_on,
+)
+
+LEAST_LATENCY = 1e-4
 
 
 class Cycle(NamedTuple):
@@ -28,26 +41,32 @@ class Waits(NamedTuple):
     lag: Array
 
 
-def link_times(context: DesignContext, sources: Indices, targets: Indices) -> tuple[Array, ...]:
-    """For each directed link: its latency, the time to put a message on it, and its loss."""
+def link_times(context: DesignContext, sources: Indices, targets: Indices) -> tuple[Array, Array]:
+    """For each directed link: its latency, and the time to put a message on it."""
     pairs = zip(sources.tolist(), targets.tolist(), strict=True)
     links = [context.link(source, target) for source, target in pairs]
-    bits = 8 * context.message_bytes
-    return (
-        np.array([link.latency for link in links]),
-        np.array([bits / link.bandwidth if link.bandwidth else 0.0 for link in links]),
-        np.array([link.loss for link in links]),
-    )
+    sending = np.array([link.sending(context.message_bytes) for link in links])
+    return np.array([link.latency for link in links]), sending
+
+
+def with_resends(context: DesignContext) -> DesignContext:
+    """The network for comparing designs: each loss costs a round trip, and no link is free."""
+
+    @cache
+    def link(source: int, target: int) -> LinkQuality:
+        quality = context.link(source, target)
+        once = quality.latency + quality.sending(context.message_bytes) + LEAST_LATENCY
+        return LinkQuality(once * (1 + quality.loss) / max(1 - quality.loss, 1e-6))
+
+    return replace(context, link=link)
 
 
 def round_trips(context: DesignContext, edges: Edges) -> Array:
-    """The expected time for an exchange on each link, with two solves and any resends."""
+    """The time for an exchange on each link, with the solves at both ends."""
     one, other = edges.T
-    there, back = link_times(context, one, other), link_times(context, other, one)
-    compute = np.asarray(context.compute)
-    success = np.maximum((1 - there[2]) * (1 - back[2]), 1e-6)
-    trips: Array = (there[0] + there[1] + back[0] + back[1]) / success
-    trips += compute[one] + compute[other]
+    trips: Array = np.add(*link_times(context, one, other))
+    trips += np.add(*link_times(context, other, one))
+    trips += np.asarray(context.compute)[edges].sum(axis=1)
     return trips
 
 
@@ -55,19 +74,16 @@ def predict_round(matrices: Matrices, context: DesignContext) -> Cycle:
     """The time for a round on links that lose nothing."""
     edges = support(matrices.Z, matrices.W)
     early, late = oriented(matrices.order, edges)
-    in_z, in_w = weights_on(matrices.Z, edges) != 0, weights_on(matrices.W, edges) != 0
-    latency, sending, _ = link_times(context, early, late)
-    there = latency + sending
-    back = np.add(*link_times(context, late, early)[:2])
+    in_w = weights_on(matrices.W, edges) != 0
+    latency, sending = link_times(context, early, late)
+    back = np.add(*link_times(context, late, early))
     compute = np.asarray(context.compute, dtype=float)
     everyone = np.arange(context.agents)
     kinds = [
         (everyone >= 0, everyone, everyone, compute, 1),
-        (in_z, late, early, there + compute[late], 0),
+        (late >= 0, late, early, latency + sending + compute[late], 0),
         (in_w, early, late, back + compute[early], 1),
-        (in_w & ~in_z, late, early, there + compute[late], 1),
-        (in_w & ~in_z, early, early, there + back + compute[early], 1),
-        (in_z & ~in_w, late, late, sending, 1),
+        (~in_w, late, late, sending, 1),
     ]
     columns = [
         (waiter[used], awaited[used], delay[used], np.full(used.sum(), float(lag)))
@@ -136,10 +152,9 @@ def levels(matrices: Matrices) -> list[int]:
     """For each agent, the length of the longest chain of solves before its own in a round."""
     rank = ranks(matrices.order)
     level = np.zeros(len(rank), dtype=np.int64)
-    Z = matrices.Z
+    links = adjacency(len(rank), support(matrices.Z, matrices.W))
     for agent in matrices.order:
-        row = slice(Z.indptr[agent], Z.indptr[agent + 1])
-        peers = Z.indices[row][Z.data[row] != 0]
+        peers = links.indices[links.indptr[agent] : links.indptr[agent + 1]]
         level[agent] = level[peers[rank[peers] < rank[agent]]].max(initial=-1) + 1
     return [int(value) for value in level]
 
