@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -105,14 +106,15 @@ def parse_document(text: str, source: str) -> Any:
     except MarkedYAMLError as error:
         raise InputError(f"{source}, {_explain(error)}") from None
     except (YAMLError, ValueError, TypeError, KeyError, AssertionError) as error:
+        reason = str(error).partition("\n")[0]
         position = getattr(error, "position", None)
         place = "" if position is None else f", line {text.count(chr(10), 0, position) + 1}"
-        raise InputError(f"{source}{place}: not valid YAML ({error})".split("\n")[0]) from None
+        raise InputError(f"{source}{place}: not valid YAML ({reason})") from None
 
 
 def _unpasted(text: str) -> str:
-    """Undo the no-break spaces that come with text pasted from a web page."""
-    return text.replace("\xa0", " ")
+    """Undo the no-break spaces of text pasted from a web page, and drop a closing `---`."""
+    return text.replace("\xa0", " ").rstrip().removesuffix("\n---") + "\n"
 
 
 def _explain(error: MarkedYAMLError) -> str:
@@ -132,6 +134,8 @@ def _explain(error: MarkedYAMLError) -> str:
 def _measure(node: Node, known: dict[int, tuple[int, int] | None]) -> tuple[int, int]:
     """The count and depth of values once aliases are expanded. Refuses duplicate keys too."""
     if isinstance(node, ScalarNode):
+        if len(node.value) > 400 and node.tag.endswith(":int"):
+            raise _Fault("this number has too many digits", node.start_mark)
         return 1, 1
     if id(node) in known:
         if (measures := known[id(node)]) is None:
@@ -142,6 +146,9 @@ def _measure(node: Node, known: dict[int, tuple[int, int] | None]) -> tuple[int,
     if isinstance(node, MappingNode):
         _check_keys(node)
         children = [value for _, value in node.value]
+    elif _has_decimal_commas(children):
+        problem = "these commas could be decimal marks or separators; write decimals with a point"
+        raise _Fault(f"{problem}, and a space after each separator", node.start_mark)
     below = [_measure(child, known) for child in children]
     count = 1 + sum(count for count, _ in below)
     depth = 1 + max((depth for _, depth in below), default=0)
@@ -150,6 +157,14 @@ def _measure(node: Node, known: dict[int, tuple[int, int] | None]) -> tuple[int,
         raise _Fault(f"aliases expand to more than the limit of {limit}", node.start_mark)
     known[id(node)] = count, depth
     return count, depth
+
+
+def _has_decimal_commas(items: list[Node]) -> bool:
+    """Whether a list is written like `[0,5, 1,5]`, which YAML would read as four numbers."""
+    if len(items) < 4 or len(items) % 2 or not all(item.tag.endswith(":int") for item in items):
+        return False
+    tight = [b.start_mark.index - a.end_mark.index == 1 for a, b in pairwise(items)]
+    return all(tight[::2]) and not any(tight[1::2])
 
 
 def _check_keys(node: MappingNode) -> None:

@@ -6,7 +6,7 @@ file, the line and the field. Relative paths are resolved against `context["base
 
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from types import UnionType
@@ -28,6 +28,7 @@ from swarm.scenario.limits import MAX_MAGNITUDE
 from swarm.scenario.numbers import is_number, parse_number, parse_quantity
 from swarm.scenario.tables import read_matrix, read_vector
 from swarm.scenario.words import quoted, respell, suggest
+from swarm.units import plural
 
 
 def fault(place: Sequence[int | str], message: str) -> PydanticCustomError:
@@ -81,6 +82,14 @@ def _keys(model: type[BaseModel]) -> dict[str, Any]:
     return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
 
+def _key_mend(key: str, value: Any, keys: Iterable[str]) -> str:
+    if value is None and key[:1].isdigit():
+        return "inside { } a comma ends a value, so write decimals with a point"
+    if value is None and (":" in key or "=" in key):
+        return "write `key: value`, with a colon and a space"
+    return suggest(key, keys)
+
+
 class Model(BaseModel):
     """A section of a scenario. Keys and fixed words may be in any letter case."""
 
@@ -103,7 +112,7 @@ class Model(BaseModel):
             if key in cls.model_fields:
                 key = cls.model_fields[key].alias or key
             elif (key := respell(key, keys)) not in keys:
-                raise fault([key], f"unknown key; {suggest(key, keys)}")
+                raise fault([key], f"unknown key; {_key_mend(key, value, keys)}")
             if key in tidied:
                 raise fault([str(written)], f"duplicate of the key {key!r}; keep one")
             tidied[key] = _tidy(value, keys[key], str(written))
@@ -154,8 +163,10 @@ def _number(value: Any) -> float:
 def _probability(value: Any) -> float:
     number = _number(value)
     if not 0 <= number <= 1:
-        hint = f"; for a percentage write {number:g}%" if 1 < number <= 100 else ""
-        raise InputError(f"{number:g} is not a probability from 0 to 1{hint}")
+        shown = quoted(value) if isinstance(value, str) else f"{number:.12g}"
+        bare = 1 < number <= 100 and "%" not in shown
+        hint = f"; for a percentage write {number:g}%" if bare else ""
+        raise InputError(f"{shown} is not a probability from 0 to 1{hint}")
     return number
 
 
@@ -244,7 +255,7 @@ def _matrix(entry: Callable[[Any], float]) -> BeforeValidator:
         rows = [_each(row, entry, index) for index, row in enumerate(rows)]
         for index, row in enumerate(rows):
             if len(row) != len(rows[0]):
-                lengths = f"has {len(row)} numbers, but row 0 has {len(rows[0])}"
+                lengths = f"has {plural(len(row), 'number')}, but row 0 has {len(rows[0])}"
                 raise fault([index], f"{lengths}; make all rows the same length")
         return rows
 

@@ -137,5 +137,7 @@ def _message(details: list[ErrorDetails]) -> str:
         else:
             return detail["msg"]
     if words and not needs:
-        return f"unknown value {quoted(given)}; {suggest(given, words)}"
+        hint = suggest(given, words)
+        listed = f" The choices are {', '.join(words)}" if hint.endswith("?") else ""
+        return f"unknown value {quoted(given)}; {hint}{listed}"
     return f"needs {' or '.join(dict.fromkeys(needs + words))}, not {quoted(given)}"

@@ -127,6 +127,11 @@ class Scenario(Model):
         """A checked copy with some settings changed, such as `{"network.loss": 0.3}`."""
         return self.read(self.to_dict(), settings, self._source, self._base)
 
+    def after(self, change: Mapping[str, Any]) -> "Scenario":
+        """The scenario after a `change` event. Errors name the field, and not the file."""
+        settings = {f"problem.{key}": value for key, value in change.items()}
+        return self.read(self.to_dict(), settings, Source(), self._base)
+
     def roster(self, count: int) -> Roster:
         """The names of the problem's `count` agents."""
         if count > MAX_AGENTS:
@@ -208,12 +213,12 @@ class Scenario(Model):
 
 
 def _expanded(data: Mapping[str, Any]) -> dict[str, Any]:
-    """Spell out `radio: ring` and its like, and drop the sections that are left empty."""
+    """Spell out `radio: ring` and its like, and drop empty sections and an editor's `$schema`."""
     sections = {}
     for key, value in data.items():
         name = respell(str(key), Scenario.model_fields)
         if isinstance(value, str) and name in _SHORTHANDS:
             value = {_SHORTHANDS[name]: value}
-        if value is not None or name not in Scenario.model_fields:
+        if name != "$schema" and (value is not None or name not in Scenario.model_fields):
             sections[key] = value
     return sections

@@ -12,6 +12,7 @@ from swarm.errors import InputError
 from swarm.scenario.fields import AgentRef, Matrix, Model, Roster, fault, input_file
 from swarm.scenario.limits import MAX_RADIO_LINKS
 from swarm.scenario.tables import read_pairs
+from swarm.units import plural
 
 
 def _pairs(value: Any, info: ValidationInfo) -> Any:
@@ -117,7 +118,7 @@ def _link(pair: tuple[int | str, int | str], roster: Roster, field: str) -> tupl
 def _within(positions: list[list[float]], reach: float, n: int) -> list[tuple[int, int]]:
     if len(positions) != n:
         raise InputError(
-            f"radio.positions: has {len(positions)} rows for {n} agents; give one each"
+            f"radio.positions: has {plural(len(positions), 'row')} for {n} agents; give one each"
         )
     points = np.array(positions)
     edges: list[tuple[int, int]] = []

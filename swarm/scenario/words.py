@@ -1,5 +1,6 @@
 """Fixed words as people type them, and what to say when one is wrong."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -12,7 +13,7 @@ def quoted(value: object) -> str:
 
 
 def _fold(word: str) -> str:
-    return word.strip().casefold().replace("-", "_").replace(" ", "_")
+    return re.sub(r"(?<=\D)[-_ ](?=\D)", "", word.strip().casefold())
 
 
 def respell(word: str, choices: Iterable[str]) -> str:
@@ -25,7 +26,7 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     """The mend for an unknown `word`: the nearest choice, or else a list of the choices."""
     folded = {_fold(choice): choice for choice in choices}
     near = get_close_matches(_fold(str(word))[:100], folded, n=1, cutoff=0.65)
+    names = list(folded.values())
     if near:
         return f"did you mean {folded[near[0]]!r}?"
-    names = list(folded.values())
     return "choose from " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
