@@ -1,0 +1,133 @@
+"""The summary of a run's logs, which `swarm logs --summary` and the report both show."""
+
+from dataclasses import asdict
+from typing import Any
+
+from swarm.logs.activity import find_activity
+from swarm.logs.folder import Run
+from swarm.logs.holdups import Holdup, find_holdups
+from swarm.logs.outages import find_outages, merge, overlap
+from swarm.logs.wording import Wording
+from swarm.problems.base import Table
+from swarm.units import format_duration, plural
+
+NOTABLE_SHARE = 0.2
+"""A holdup with less of the critical path than this is not singled out."""
+
+
+class Digest:
+    """Where a run's time went."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.words = Wording(run.names)
+        self.outages = find_outages(run)
+        self.activity = find_activity(run, self.outages)
+        self.holdups = find_holdups(run, self.activity, self.outages)
+        self.links = {(r["src"], r["dst"]): r for r in run.network if r["event"] == "link"}
+        """Each used link's counts, which are logged when the run ends."""
+
+    def headline(self) -> str:
+        """Who held the swarm up, and on which link, in a sentence or two."""
+        if not self.holdups:
+            return "The logs show no time spent on rounds, so nothing held the swarm up."
+        first = self.holdups[0]
+        amount = f"{format_duration(first.seconds)}, {first.share:.0%} of the critical path"
+        if first.share >= NOTABLE_SHARE and first.seconds > 1.5 * self._usual(first):
+            return f"Held up most by {self._blame(first)}: {amount}."
+        links = sum(holdup.share for holdup in self.holdups if holdup.cause in ("link", "cut"))
+        return (
+            f"No one agent or link stands out: {links:.0%} of the time went on links. "
+            f"The largest part was {self._blame(first)}: {amount}."
+        )
+
+    def _usual(self, holdup: Holdup) -> float:
+        """The mean seconds of the other holdups with the same cause."""
+        others = [h.seconds for h in self.holdups if h.cause == holdup.cause and h is not holdup]
+        return sum(others) / len(others) if others else 0.0
+
+    def _blame(self, holdup: Holdup) -> str:
+        agent = self.words.agent(holdup.agent)
+        link = self.words.link(*holdup.link) if holdup.link else None
+        waited = f" (waited for on the link {link})" if link else ""
+        return {
+            "solving": f"{agent} solving{waited}",
+            "crashed": f"{agent} being down{waited}",
+            "link": f"messages from {agent} on the link {link}",
+            "cut": f"the outage of the link {link}, which silenced {agent}",
+        }[holdup.cause]
+
+    def _cause(self, holdup: Holdup) -> str:
+        counts = self.links.get(holdup.link) if holdup.link else None
+        if holdup.cause == "link" and counts and counts["delivered"]:
+            latency, loss = format_duration(counts["latency"]), counts["dropped"] / counts["sent"]
+            return f"in transit ({latency}, {loss:.0%} lost)"
+        causes = {"solving": "solving", "crashed": "agent down", "cut": "link down"}
+        return causes.get(holdup.cause, "in transit")
+
+    def holdup_table(self, most: int) -> Table:
+        rows: list[list[str | float]] = [
+            [
+                self.words.name(holdup.agent),
+                self.words.link(*holdup.link) if holdup.link else "",
+                self._cause(holdup),
+                format_duration(holdup.seconds),
+                f"{holdup.share:.0%}",
+            ]
+            for holdup in self.holdups[:most]
+        ]
+        if rest := self.holdups[most:]:
+            seconds, share = sum(h.seconds for h in rest), sum(h.share for h in rest)
+            cause = plural(len(rest), "smaller part")
+            rows.append(["", "", cause, format_duration(seconds), f"{share:.0%}"])
+        return Table("The critical path", ["waited for", "on link", "why", "time", "share"], rows)
+
+    def agent_times(self) -> list[dict[str, Any]]:
+        """How each agent spent the run, in seconds."""
+        times = []
+        for agent, one in enumerate(self.activity):
+            down = overlap(one.down, 0, self.run.end)
+            idle = overlap(merge(one.down + one.done), 0, self.run.end)
+            waits = one.waits().most_common(1)
+            times.append(
+                {
+                    "id": agent,
+                    "name": self.run.names[agent],
+                    "rounds": one.rounds,
+                    "solving": one.solving,
+                    "waiting": max(0.0, self.run.end - idle - one.solving),
+                    "down": down,
+                    "resends": one.resends,
+                    "waited_for": waits[0][0] if waits else None,
+                }
+            )
+        return times
+
+    def agent_table(self, most: int) -> Table:
+        """All agents, or the `most` that waited least, since those set the pace."""
+        times, title = self.agent_times(), "Agents"
+        if len(times) > most:
+            times = sorted(times, key=lambda agent: agent["waiting"])[:most]
+            title = f"The {most} agents that waited least, of {len(self.activity):,}"
+        rows: list[list[str | float]] = [
+            [
+                agent["name"],
+                f"{agent['rounds']:,}",
+                *(format_duration(agent[key]) for key in ("solving", "waiting", "down")),
+                f"{agent['resends']:,}",
+                "" if agent["waited_for"] is None else self.words.name(agent["waited_for"]),
+            ]
+            for agent in times
+        ]
+        columns = ["agent", "rounds", "solving", "waiting", "down", "resends", "mostly for"]
+        return Table(title, columns, rows)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "time": self.run.end,
+            "event": "summary",
+            "status": (self.run.summary or {}).get("status"),
+            "headline": self.headline(),
+            "holdups": [asdict(holdup) for holdup in self.holdups],
+            "agents": self.agent_times(),
+        }
