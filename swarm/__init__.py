@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from swarm.api import design as design
     from swarm.api import run as run
     from swarm.api import run_async as run_async
+    from swarm.comparison.results import Comparison as Comparison
+    from swarm.comparison.runner import compare as compare
     from swarm.designs.model import Design as Design
     from swarm.engines.base import Progress as Progress
     from swarm.records.summary import Result as Result
@@ -25,11 +27,13 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, which keeps `swarm --help` quick and agent processes small.
 _HOMES = {
+    "Comparison": "swarm.comparison.results",
     "Design": "swarm.designs.model",
     "Interrupted": "swarm.api",
     "Progress": "swarm.engines.base",
     "Result": "swarm.records.summary",
     "Scenario": "swarm.scenario.model",
+    "compare": "swarm.comparison.runner",
     "design": "swarm.api",
     "examples": "swarm.scenario.examples",
     "load": "swarm.scenario.loading",

@@ -16,6 +16,7 @@ COMMANDS = {
     # name: (its module in this package, which has a function of that name; its line in --help)
     "run": ("run", "Run a swarm and print its answer."),
     "design": ("design", "Design the algorithm for a scenario's network."),
+    "compare": ("compare", "Compare methods and designs under the same network."),
     "logs": ("logs", "Show the logs of a run, merged in time order."),
     "examples": ("scenarios", "List the shipped scenarios, or print one."),
     "validate": ("scenarios", "Check a scenario without running it."),
