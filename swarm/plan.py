@@ -15,7 +15,6 @@ from swarm.designs.build import build_design
 from swarm.designs.context import DesignContext, LinkQuality
 from swarm.designs.graphs import ranks, weights_on
 from swarm.designs.model import Design
-from swarm.designs.timing import link_times
 from swarm.errors import InputError
 from swarm.problems.base import Problem
 from swarm.scenario.compile import network_spec
@@ -166,14 +165,14 @@ def _links(design: Design, network: NetworkSpec) -> list[list[LinkSpec]]:
     if not design.links:
         return links
     edges = np.array(design.links)
-    one, other = edges.T
-    trips = sum(link_times(context, one, other)[:2]) + sum(link_times(context, other, one)[:2])
     weights = weights_on(design.Z, edges).tolist(), weights_on(design.W, edges).tolist()
-    for (i, j), z, w, trip in zip(design.links, *weights, np.asarray(trips).tolist(), strict=True):
+    size = context.message_bytes
+    for (i, j), z, w in zip(design.links, *weights, strict=True):
+        ways = [(near, far, context.link(near, far)) for near, far in ((i, j), (j, i))]
+        trip = sum(link.latency + link.sending(size) for _, _, link in ways)
         trip += (network.link(i, j).jitter + network.link(j, i).jitter) / 2
-        for near, far in (i, j), (j, i):
-            link = network.link(near, far)
-            roomy = not link.bandwidth or 8 * context.message_bytes / link.bandwidth < ROOMY * trip
+        for near, far, link in ways:
+            roomy = link.sending(size) <= ROOMY * trip
             links[near].append(LinkSpec(far, z, w, trip + context.compute[far], link.loss, roomy))
     return links
 
