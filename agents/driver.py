@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, Protocol, TypeVar
 
 from agents.machine import Machine
-from broker.clock import Clock
+from broker.clock import Alarm, Clock
 from broker.packets import Delivery, Send
 
 T = TypeVar("T")
@@ -45,8 +45,7 @@ class Driver:
         self._loop = asyncio.get_running_loop()
         self._running = False
         self._cost = math.inf
-        self._timer: asyncio.TimerHandle | None = None
-        self._timer_due = math.inf
+        self._alarm = Alarm(clock, lambda: self._feed(self._wake_if_due))
 
     def start(self) -> None:
         self._running = True
@@ -59,8 +58,7 @@ class Driver:
     def stop(self) -> None:
         """Give the machine no more input. A prox under way is abandoned."""
         self._running = False
-        if self._timer is not None:
-            self._timer.cancel()
+        self._alarm.cancel()
 
     def _feed(self, entry: Callable[..., None], *arguments: object) -> None:
         if not self._running:
@@ -91,16 +89,7 @@ class Driver:
             job, out.job = out.job, None
             # Through the loop, so that an agent with no one to wait for still reads its messages.
             self._loop.call_soon(self._solve, job)
-        if out.wake < self._timer_due:
-            if self._timer is not None:
-                self._timer.cancel()
-            self._timer_due = out.wake
-            self._timer = self._loop.call_later(self._clock.until(out.wake), self._wake)
-
-    def _wake(self) -> None:
-        # A timer is not moved when `out.wake` moves later, which it does in every round.
-        self._timer, self._timer_due = None, math.inf
-        self._feed(self._wake_if_due)
+        self._alarm.set(out.wake)
 
     def _wake_if_due(self, now: float) -> None:
         if now >= self._machine.out.wake:

@@ -1,7 +1,9 @@
 """Scenario time in a real process."""
 
+import asyncio
 import math
 import time
+from collections.abc import Callable
 
 
 class Clock:
@@ -42,3 +44,31 @@ class Clock:
     def until(self, moment: float) -> float:
         """Real seconds from now to the scenario time `moment`; negative if it has passed."""
         return self._origin + moment * self.scale - time.monotonic()
+
+
+class Alarm:
+    """Calls `ring` on the running loop at the earliest scenario time it has been set for.
+
+    It is never moved later, which would cost a new timer in every round. So it may ring early.
+    """
+
+    def __init__(self, clock: Clock, ring: Callable[[], None]) -> None:
+        self._clock, self._ring = clock, ring
+        self._timer: asyncio.TimerHandle | None = None
+        self._due = math.inf
+
+    def set(self, moment: float) -> None:
+        if moment < self._due:
+            self.cancel()
+            self._due = moment
+            loop = asyncio.get_running_loop()
+            self._timer = loop.call_later(self._clock.until(moment), self._fire)
+
+    def cancel(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer, self._due = None, math.inf
+
+    def _fire(self) -> None:
+        self.cancel()
+        self._ring()

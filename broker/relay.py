@@ -1,0 +1,85 @@
+"""The network layer's process: from `tx` topics, through the link model, to `rx` topics."""
+
+import msgspec
+
+from broker.address import Address
+from broker.client import Message
+from broker.clock import Alarm
+from broker.control import Assignment, Beat
+from broker.frames import Framing
+from broker.journal import Record
+from broker.member import Member, describe
+from broker.network import Conditions, Network, NetworkSpec
+from broker.packets import Send
+from broker.topics import member_name
+
+
+class Relay(Member):
+    """Serves its share of the senders. Deliveries due together for one agent share a message."""
+
+    def __init__(self, address: Address, run: str, number: int) -> None:
+        super().__init__(address, run, member_name("network", number))
+        self._number = number
+        self._applied = 0
+        self._alarm = Alarm(self.clock, self._wake)
+
+    async def load(self, assignment: Assignment) -> None:
+        spec = msgspec.msgpack.decode(assignment.spec, type=NetworkSpec)
+        self.framing = Framing(list[Send], assignment)
+        self._conditions = Conditions(spec)
+        self._conditions.listeners.append(self._log_failure)
+        self._network = Network(self._conditions)
+        self._own = range(self._number, spec.agents, assignment.networks)
+        self._senders = {self.topics.tx(agent): agent for agent in self._own}
+        self._rx = [self.topics.rx(agent) for agent in range(spec.agents)]
+        self._lives = [0] * spec.agents
+        alone = assignment.networks == 1
+        await self.connection.subscribe([self.topics.tx("+")] if alone else list(self._senders))
+
+    def follow(self, beat: Beat) -> None:
+        self._lives = [beat.lives.get(member_name("agent", i), 0) for i in range(len(self._lives))]
+        if self.clock.started:
+            self._deliver()
+            for intervention in beat.interventions[self._applied :]:
+                intervention.apply(self._conditions)
+            self._applied = len(beat.interventions)
+            self._deliver()
+
+    def handle(self, messages: list[Message]) -> None:
+        now = self.clock.now()
+        for topic, frame in messages:
+            sender = self._senders.get(topic)
+            if sender is None:
+                self.framing.rejected["malformed"] += 1
+                continue
+            sends: list[Send] = self.open(frame, self._lives[sender])
+            if self._conditions.is_alive(sender):  # A crashed process takes a moment to die.
+                self._network.send(now, sender, sends)
+        if self.clock.started:
+            self._deliver()
+
+    def tick(self) -> tuple[bytes, dict[str, int]]:
+        return b"", self._network.traffic()
+
+    def finish(self) -> None:
+        self._alarm.cancel()
+        self.log(self._network.link_records(self.clock.now()))
+
+    def _deliver(self) -> None:
+        network, now = self._network, self.clock.now()
+        due = min(now, network.next_time)
+        for agent, deliveries in network.due(now).items():
+            for frame in self.framing.pack(due, deliveries):
+                self.connection.publish(self._rx[agent], frame)
+        self._alarm.set(network.next_time)
+
+    def _wake(self) -> None:
+        try:
+            self._deliver()
+        except Exception as error:
+            self.end(describe(error))
+
+    def _log_failure(self, record: Record) -> None:
+        """The monitor logs the script. Random failures are known only where a link is used."""
+        if record.get("cause") == "failure" and record["links"][0][0] in self._own:
+            self.log([record])

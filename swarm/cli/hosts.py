@@ -1,0 +1,156 @@
+"""`swarm agent`, `swarm network` and `swarm monitor`: the processes of a run, one at a time."""
+
+import os
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+from swarm.cli import INTERRUPTED, NOT_CONVERGED, complain
+from swarm.cli.options import JsonOption, ScenarioArgument, SeedOption, SetOption, load_scenario
+from swarm.cli.run import OutOption, ReferenceOption, TimeScaleOption, WaitOption
+from swarm.errors import InputError
+
+if TYPE_CHECKING:
+    from agents.supervisor import Exit, Role
+
+BrokerOption = Annotated[
+    str,
+    typer.Option(
+        metavar="URL",
+        envvar="SWARM_BROKER",
+        help="mqtt://HOST:PORT, or mqtts:// for TLS. The login comes from SWARM_USERNAME, and "
+        "SWARM_PASSWORD or SWARM_PASSWORD_FILE; the broker's CA from SWARM_CA_FILE.",
+    ),
+]
+RunIdOption = Annotated[
+    str,
+    typer.Option(metavar="ID", envvar="SWARM_RUN_ID", help="The same for every process of a run."),
+]
+NetworksOption = Annotated[
+    int, typer.Option(metavar="N", min=0, help="Processes in the network layer; 0 bypasses it.")
+]
+StayOption = Annotated[
+    bool,
+    typer.Option("--stay", help="Wait without limit, and serve one run after another."),
+]
+
+
+def agent(
+    number: Annotated[int, typer.Argument(min=0, help="Which agent this is, from 0.")],
+    broker: BrokerOption,
+    run_id: RunIdOption,
+    factory: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE.py:FUNCTION",
+            help="For a problem of `kind: python`: the code to run, on this host.",
+        ),
+    ] = None,
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep checkpoints here, to resume after a reboot."),
+    ] = None,
+    wait: WaitOption = 60.0,
+    stay: StayOption = False,
+) -> None:
+    """Join a run as one agent. `swarm monitor` sends it its part of the problem."""
+    if factory is not None:
+        file, _, function = factory.rpartition(":")
+        if not function.isidentifier() or not Path(file).is_file():
+            raise InputError(
+                f"--factory: {factory} is not FILE.py:FUNCTION with a file that exists"
+            )
+        factory = f"{Path(file).resolve()}:{function}"
+    if state is not None:
+        try:
+            state.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"--state: cannot make the folder {state}: {error.strerror}") from None
+    _serve(("agent", number), broker, run_id, wait, stay, factory, state)
+
+
+def network(
+    broker: BrokerOption,
+    run_id: RunIdOption,
+    number: Annotated[
+        int, typer.Argument(min=0, help="Which one this is, if the monitor has --networks above 1.")
+    ] = 0,
+    wait: WaitOption = 60.0,
+    stay: StayOption = False,
+) -> None:
+    """Join a run as its network layer, which delays and drops messages as the scenario says."""
+    _serve(("network", number), broker, run_id, wait, stay)
+
+
+def monitor(
+    scenario: ScenarioArgument,
+    broker: BrokerOption,
+    run_id: RunIdOption,
+    seed: SeedOption = None,
+    assignments: SetOption = None,
+    out: OutOption = None,
+    reference: ReferenceOption = False,
+    as_json: JsonOption = False,
+    time_scale: TimeScaleOption = 1.0,
+    networks: NetworksOption = 1,
+    wait: WaitOption = 60.0,
+) -> None:
+    """Like `swarm run`, but wait for the agents and the network layer to join from elsewhere."""
+    from swarm.cli.run_view import run_and_show
+    from swarm.engines.base import EngineOptions
+
+    options = EngineOptions(
+        broker=broker,
+        run_id=run_id,
+        launch=False,
+        time_scale=time_scale,
+        networks=networks,
+        wait=wait,
+    )
+    loaded = load_scenario(scenario, assignments, seed)
+    run_and_show(loaded, "mqtt", options, out, reference=reference, as_json=as_json)
+
+
+def _serve(
+    role: "Role",
+    broker: str,
+    run_id: str,
+    wait: float,
+    stay: bool,
+    factory: str | None = None,
+    state: Path | None = None,
+) -> NoReturn:
+    from broker.lifeline import ONE_THREAD
+
+    for variable, value in ONE_THREAD.items():
+        os.environ.setdefault(variable, value)
+
+    from agents.supervisor import Orders, Supervisor
+    from broker.topics import member_name
+    from swarm.joining import broker_address, check_run_id, check_system
+
+    check_system()
+    if not wait > 0:
+        raise InputError("--wait: needs a number of seconds above 0")
+    orders = Orders(
+        address=broker_address(broker),
+        run=check_run_id(run_id),
+        roles=[role],
+        wait=wait,
+        factory=factory,
+        state=None if state is None else str(state.resolve()),
+        stay=stay,
+    )
+    name = member_name(*role)
+    typer.echo(f"{name}: joining run {run_id} on {orders.address}", err=True)
+    exits: list[Exit] = []
+    if Supervisor(orders, exits.append).run() == signal.SIGINT:
+        raise typer.Exit(INTERRUPTED)
+    for ended in exits:
+        if ended.code:
+            complain(f"{name}: {ended.cause}")
+            raise typer.Exit(NOT_CONVERGED)
+        typer.echo(f"{name}: {ended.words or 'the run is over'}", err=True)
+    raise typer.Exit

@@ -1,0 +1,48 @@
+"""Warnings about how faithfully real processes have played a scenario."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from statistics import fmean
+
+from swarm.engines.mqtt.seats import Seat, all_reports
+from swarm.plan import Plan
+from swarm.units import format_duration
+
+_SHARE_OF_LATENCY = 0.5
+_LEAST_LAG = 0.003
+"""Scenario seconds. Timers and a trip through the broker take about this on an idle machine."""
+_LAG_FOR_EVENTS = 0.05
+
+
+def tolerable_lag(plan: Plan) -> float:
+    """The mean lateness of messages beyond which a run no longer shows its scripted timing."""
+    latency = fmean([plan.network.link(*pair).latency for pair in plan.design.links] or [0.0])
+    if latency > 0:
+        return max(_SHARE_OF_LATENCY * latency, _LEAST_LAG)
+    return _LAG_FOR_EVENTS if plan.network.script else math.inf
+
+
+def slowness(seats: Sequence[Seat], tolerable: float, time_scale: float) -> str | None:
+    lag = 0.0
+    for leg in (True, False):  # From agents to the network layer, and from there to agents.
+        reports = all_reports(seat for seat in seats if (seat.agent is None) == leg)
+        lag += sum(report.lag for report in reports) / max(1, sum(r.frames for r in reports))
+    if lag <= tolerable:
+        return None
+    return (
+        "This machine is too slow for the scripted timing: messages came on average "
+        f"{format_duration(lag)} later than the link model said. The answer is not affected, but "
+        f"times are. Try --time-scale {math.ceil(1.5 * time_scale * lag / tolerable)}, "
+        "or --engine sim."
+    )
+
+
+def rejections(seats: Sequence[Seat]) -> str | None:
+    counts: Counter[str] = Counter()
+    for report in all_reports(seats):
+        counts.update(report.rejected)
+    if counts.keys() <= {"stale"}:  # Every crash leaves a few of these.
+        return None
+    causes = ", ".join(f"{n} {cause.replace('_', '-')}" for cause, n in sorted(counts.items()))
+    return f"Frames that were not this run's own were dropped: {causes}."

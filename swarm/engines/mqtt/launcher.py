@@ -1,0 +1,45 @@
+"""Starts a run's processes on this machine, and tells the monitor when one has ended."""
+
+import msgspec
+
+from agents.goals import KINDS
+from agents.machine import METHODS
+from agents.supervisor import Exit, Orders, Role
+from broker.address import Address
+from broker.lifeline import ONE_THREAD, Helper
+from broker.topics import member_name
+from swarm.engines.base import EngineOptions
+from swarm.engines.mqtt.monitor import Monitor
+from swarm.plan import Plan
+
+
+class Launcher:
+    def __init__(self, plan: Plan, monitor: Monitor, address: Address, options: EngineOptions):
+        roles: list[Role] = [("network", number) for number in range(options.networks)]
+        roles += [("agent", spec.id) for spec in plan.specs]
+        entries = {METHODS[spec.method] for spec in plan.specs}
+        entries |= {KINDS[spec.recipe.kind] for spec in plan.specs}
+        factory = getattr(plan.scenario.problem, "factory", None)
+        orders = Orders(
+            address=address,
+            run=monitor.run_id,
+            roles=roles,
+            wait=options.wait,
+            factory=factory and str(factory),
+            preload=sorted(entry.partition(":")[0] for entry in entries),
+        )
+        self._monitor = monitor
+        self._helper = Helper("agents.supervisor", msgspec.json.encode(orders), ONE_THREAD)
+        monitor.checks.append(self._check)
+
+    async def stop(self) -> None:
+        await self._helper.stop()
+
+    def _check(self) -> None:
+        running = self._helper.running
+        for line in self._helper.lines():
+            ended = msgspec.json.decode(line, type=Exit)
+            tell = self._monitor.lost if ended.killed else self._monitor.failed
+            tell(member_name(*ended.role), ended.cause)
+        if not running:
+            self._monitor.fail("The process that supervises the agents has died.")

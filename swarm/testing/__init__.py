@@ -1,0 +1,1 @@
+"""Tests of your own scenarios on real processes. pytest loads `plugin` by itself."""
