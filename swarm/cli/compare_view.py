@@ -10,7 +10,7 @@ from rich.console import Console
 
 from swarm.cli import INTERRUPTED, NOT_CONVERGED
 from swarm.cli.progress import Ticker
-from swarm.cli.run_view import RUNS, _ended_like_ctrl_c
+from swarm.cli.run_view import RUNS, ended_like_ctrl_c
 from swarm.cli.tables import rich_table
 from swarm.comparison.cases import Grid
 from swarm.comparison.results import Comparison
@@ -29,7 +29,7 @@ def compare_and_show(
 ) -> NoReturn:
     name = f"compare-{Path(grid.scenario.source.name).stem}"
     folder = out or unfinished_folder(RUNS, grid) or fresh_path(RUNS, name)
-    with _ended_like_ctrl_c(), open_workers(jobs, scheduler) as workers:
+    with ended_like_ctrl_c(), open_workers(jobs, scheduler) as workers:
         runner = Runner(grid, folder)
         try:
             _run(runner, workers, folder)

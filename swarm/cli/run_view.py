@@ -22,22 +22,14 @@ from swarm.plan import Plan
 from swarm.problems.base import Table
 from swarm.records.folder import fresh_path, to_json
 from swarm.records.summary import Result
+from swarm.records.wording import answer_facts, explanation, headline, listed, run_facts
 from swarm.scenario.model import Scenario
-from swarm.units import format_bytes, format_duration, plural, printable
+from swarm.units import plural, printable
 
 RUNS = Path("runs")
 MOST_ROWS = 50
 MOST_PARTS = 8
-_HEADLINES = {
-    "converged": ("Converged", "green"),
-    "max_rounds": ("Not converged: stop.max_rounds was reached", "yellow"),
-    "max_time": ("Not converged: stop.max_time was reached", "yellow"),
-    "partitioned": ("Partitioned", "yellow"),
-    "infeasible": ("Infeasible", "red"),
-    "unbounded": ("Unbounded", "red"),
-    "failed": ("Failed", "red"),
-    "interrupted": ("Interrupted", "yellow"),
-}
+_COLOURS = {"converged": "green", **dict.fromkeys(("infeasible", "unbounded", "failed"), "red")}
 
 
 def run_and_show(
@@ -53,7 +45,7 @@ def run_and_show(
     folder = out or fresh_path(RUNS, Path(scenario.source.name).stem)
     launch = Launch(scenario, engine, options, folder)
     try:
-        with _ended_like_ctrl_c(), quiet_stdout(), Ticker() as ticker:
+        with ended_like_ctrl_c(), quiet_stdout(), Ticker() as ticker:
             result = _follow(launch, ticker, reference)
     except KeyboardInterrupt:
         typer.echo("Interrupted.", err=True)
@@ -98,7 +90,7 @@ def outline(plan: Plan) -> str:
 
 
 @contextmanager
-def _ended_like_ctrl_c() -> Iterator[None]:
+def ended_like_ctrl_c() -> Iterator[None]:
     """Let `kill` and a closed terminal end the run in good order."""
     earlier = {signal.SIGINT: signal.signal(signal.SIGINT, signal.default_int_handler)}
     for name in ("SIGTERM", "SIGHUP"):
@@ -121,60 +113,26 @@ def _show(result: Result, as_json: bool) -> None:
     console = Console(highlight=False)
     names = [agent["name"] for agent in result.agents]
     for number, part in enumerate(result.parts[:MOST_PARTS], 1):
-        members = _listed([names[agent] for agent in part["agents"]])
+        members = listed([names[agent] for agent in part["agents"]])
         _show_table(console, part["table"])
-        _show_facts(console, [(f"part {number}", members), *_answer_facts(part)])
+        _show_facts(console, [(f"part {number}", members), *answer_facts(part)])
     _show_table(console, result.table)
-    words, colour = _HEADLINES[result.status]
+    summary, colour = result.summary, _COLOURS.get(result.status, "yellow")
+    console.print(Text(f"\n{headline(summary)}", style=f"bold {colour}"), soft_wrap=True)
+    for line in explanation(summary).splitlines():
+        console.print(Text(printable(line)), soft_wrap=True)
+    facts = [*answer_facts(summary), *run_facts(summary), ("folder", str(result.folder))]
     if result.rounds:
-        words += f" after {plural(result.rounds, 'round')}"
-    console.print(Text(f"\n{words}.", style=f"bold {colour}"), soft_wrap=True)
-    if not result.converged and result.message.rstrip(".").lower() not in ("", result.status):
-        lines = map(printable, result.message.split("\n"))
-        console.print(Text("\n".join(lines)), soft_wrap=True)
-    _show_facts(console, [*_answer_facts(result.summary), *_run_facts(result)])
+        facts.append(("next", f"swarm report {shlex.quote(str(result.folder))}"))
+    _show_facts(console, facts)
 
 
 def _show_table(console: Console, table: Mapping[str, Any] | None) -> None:
-    console.print()
     if table is not None:
+        console.print()
         console.print(rich_table(Table(**table), MOST_ROWS))
 
 
 def _show_facts(console: Console, facts: list[tuple[str, str]]) -> None:
     for name, text in facts:
         console.print(Text.assemble((f"  {name:<11}", "dim"), printable(text)), soft_wrap=True)
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
-
-
-def _answer_facts(answer: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    objective, bound, central = answer["objective"], answer["bound"], answer.get("reference")
-    if objective is not None:
-        yield "objective", f"{objective:.10g}"
-    if bound is not None:
-        gap = None if objective is None else max(objective - bound, 0) / max(abs(objective), 1)
-        yield "bound", f"{bound:.10g}" + ("" if gap is None else f", a gap of {gap:.2g}")
-    if central is not None:
-        found = (
-            central["status"] if central["objective"] is None else f"{central['objective']:.10g}"
-        )
-        error = "" if central["error"] is None else f"; the swarm's error is {central['error']:.2g}"
-        yield "central", found + error
-
-
-def _run_facts(result: Result) -> Iterator[tuple[str, str]]:
-    if result.rounds:
-        scenario, real = format_duration(result.time), format_duration(result.wall_time)
-        yield "time", f"{scenario} in the scenario, {real} on the clock"
-        if dead := [agent["name"] for agent in result.agents if not agent["alive"]]:
-            yield "lost", f"{_listed(dead)}; the answer is for the other agents"
-    if sent := result.messages["sent"]:
-        dropped, size = result.messages["dropped"], format_bytes(result.messages["bytes"])
-        yield "messages", f"{sent:,} sent ({size}), {dropped:,} lost ({dropped / sent:.1%})"
-    if result.folder is not None:
-        yield "folder", str(result.folder)
-        if result.rounds:
-            yield "next", f"swarm report {shlex.quote(str(result.folder))}"

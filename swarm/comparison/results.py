@@ -12,7 +12,7 @@ from swarm.comparison.store import RESULTS
 from swarm.errors import InputError, SwarmError
 from swarm.logs.folder import read_document
 from swarm.problems.base import Table
-from swarm.records.folder import _write_json, _writing
+from swarm.records.folder import write_json, writing
 from swarm.scenario.numbers import is_number
 from swarm.units import format_bytes, format_duration, plural
 
@@ -110,11 +110,11 @@ class Comparison:
         return notes
 
     def save(self, folder: Path) -> None:
-        with _writing(folder, SwarmError):
+        with writing(folder, SwarmError):
             _write_csv(folder / "results.csv", map(_group_row, self.groups))
             _write_csv(folder / "runs.csv", map(_run_row, self.runs))
-            _write_json(folder / "curves.json", {"curves": self.curves})
-            _write_json(folder / RESULTS, self.to_json())
+            write_json(folder / "curves.json", {"curves": self.curves})
+            write_json(folder / RESULTS, self.to_json())
 
 
 def _figure(group: Mapping[str, Any], name: str, interval: bool) -> str:

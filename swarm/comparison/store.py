@@ -8,7 +8,7 @@ from swarm.comparison.cases import Grid, Variant
 from swarm.comparison.measure import Measurement
 from swarm.errors import InputError, SwarmError
 from swarm.logs.folder import read_document
-from swarm.records.folder import CONTENTS, _write_json, _writing, save_scenario
+from swarm.records.folder import CONTENTS, save_scenario, write_json, writing
 
 MANIFEST = "comparison.json"
 RESULTS = "results.json"
@@ -46,7 +46,7 @@ class Store:
     def __init__(self, folder: Path, grid: Grid) -> None:
         self.folder = folder
         manifest = _manifest(grid)
-        with _writing(folder, InputError):
+        with writing(folder, InputError):
             if folder.exists() and not folder.is_dir():
                 raise InputError(f"--out: {folder} is a file; name a new folder")
             if (folder / MANIFEST).exists():
@@ -58,7 +58,7 @@ class Store:
             elif taken := [name for name in (*CONTENTS, *_OWN) if (folder / name).exists()]:
                 raise InputError(f"--out: {folder} already holds {taken[0]}; name a new folder")
             folder.mkdir(parents=True, exist_ok=True)
-            _write_json(folder / MANIFEST, manifest)
+            write_json(folder / MANIFEST, manifest)
             if not (folder / "scenario.yaml").exists():
                 save_scenario(grid.scenario, folder)
 
@@ -82,6 +82,6 @@ class Store:
         return self.folder / "steps" / f"{variant.key}.json"
 
     def _keep(self, path: Path, document: dict[str, Any]) -> None:
-        with _writing(self.folder, SwarmError):
+        with writing(self.folder, SwarmError):
             path.parent.mkdir(exist_ok=True)
-            _write_json(path, document)
+            write_json(path, document)

@@ -35,7 +35,7 @@ def fresh_path(parent: Path, name: str) -> Path:
 
 def check_unused(folder: Path) -> None:
     """Refuse a folder in which a run would overwrite something."""
-    with _writing(folder, InputError):
+    with writing(folder, InputError):
         if folder.exists() and not folder.is_dir():
             raise InputError(f"out: {folder} is a file; name a new folder")
         if taken := [name for name in CONTENTS if (folder / name).exists()]:
@@ -48,17 +48,17 @@ def check_unused(folder: Path) -> None:
 def begin(folder: Path, plan: "Plan") -> None:
     """Claim `folder`, and write what is known before the run."""
     check_unused(folder)
-    with _writing(folder, InputError):
+    with writing(folder, InputError):
         # Of two runs that are given the same folder, only one can make this.
         (folder / "agents").mkdir(parents=True)
         save_scenario(plan.scenario, folder)
-        _write_json(folder / "design.json", _design(plan))
+        write_json(folder / "design.json", _design(plan))
 
 
 def finish(folder: Path, summary: dict[str, Any]) -> None:
     """Write the summary. A folder that has one is complete."""
-    with _writing(folder, SwarmError):
-        _write_json(folder / "summary.json", summary)
+    with writing(folder, SwarmError):
+        write_json(folder / "summary.json", summary)
 
 
 def abandon(folder: Path) -> None:
@@ -114,7 +114,7 @@ def _design(plan: "Plan") -> dict[str, Any]:
     return document
 
 
-def _write_json(path: Path, document: dict[str, Any]) -> None:
+def write_json(path: Path, document: dict[str, Any]) -> None:
     """Write all or nothing, so that a reader never meets half a file."""
     draft = path.with_name(f".{path.name}.part")
     draft.write_text(to_json(document) + "\n", encoding="utf-8")
@@ -133,7 +133,8 @@ def to_json(document: dict[str, Any]) -> str:
 
 
 @contextmanager
-def _writing(folder: Path, failure: type[SwarmError]) -> Iterator[None]:
+def writing(folder: Path, failure: type[SwarmError]) -> Iterator[None]:
+    """Turn a failure to write into `failure`."""
     try:
         yield
     except OSError as error:

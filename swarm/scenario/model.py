@@ -103,7 +103,7 @@ class Scenario(Model):
         source = Source(source.name, source.text, (*source.overrides, *settings))
         with source.blamed():
             if not isinstance(data, Mapping):
-                found = "is empty" if data is None else f"holds {quoted(data)}"
+                found = "has no settings" if data is None else f"holds {quoted(data)}"
                 raise InputError(f"{found}, but a scenario is `key: value` lines with a `problem`")
             for key, value in settings.items():
                 data = overridden(_expanded(data), {key: value})

@@ -6,7 +6,7 @@ refused with its line and column.
 
 import csv
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -15,14 +15,17 @@ from swarm.errors import InputError
 from swarm.scenario.numbers import decimal_mark, is_number, parse_number
 from swarm.scenario.text import read_text
 from swarm.scenario.words import quoted
+from swarm.units import plural
 
 T = TypeVar("T")
 
 _MISSING = re.compile(r"[-+]?(nan|inf|infinity|n/?a|null|none|true|false|-+|\?|#.*[!?]|#n/a)")
 _LABEL_HEADS = re.compile(
-    r"((agent|platform|weapon|target|node|row|unit|task)s?[ _]?)?(id|no\.?|number|name|index)?"
+    r"((agent|platform|weapon|target|node|row|unit|task)[ _]?)?(id|no\.?|number|name|index)?"
     r"|label|#|unnamed: 0"
 )
+_ASIDE = re.compile(r"\s*+(#(?![,;\t]|N/A|[A-Z/0]+[!?])|sep=.\s*$|[|:+ ]*+[-=]{3}[-=|:+ ]*$)")
+"""A comment, Excel's `sep=;` line, or a rule under a header."""
 _PAIR_HEADS = {"from", "to", "source", "target", "src", "dst"}
 
 
@@ -38,6 +41,9 @@ class Line:
 class _Row:
     line: int
     cells: list[str]
+    """Without the empty cells at the end."""
+    spare: int = 0
+    """How many of those there were."""
 
 
 def read_lines(path: Path) -> list[Line]:
@@ -46,7 +52,10 @@ def read_lines(path: Path) -> list[Line]:
     data = [(number, text) for number, text in lines if not _is_heading(_words(text))]
     rows = _split(path, data, _delimiter(lines, singles=True))
     mark = decimal_mark(cell for row in rows for cell in row.cells)
-    return [Line(row.line, _convert(path, row, 0, mark, parse_number)) for row in rows]
+    return [
+        Line(row.line, _convert(path, row, range(len(row.cells)), mark, parse_number))
+        for row in rows
+    ]
 
 
 def read_matrix(
@@ -62,7 +71,8 @@ def read_vector(path: Path, parse: Callable[[str, str | None], T]) -> list[T]:
     if len(rows) > 1 and len(rows[0]) > 1:
         raise InputError(
             f"{path}: has {len(rows)} rows of {len(rows[0])} numbers, but one row or one column is "
-            "needed; if the first column numbers the rows, head it 'id'"
+            "needed; add a header, such as `id,value` over numbered rows, or `value` over numbers "
+            "with decimal commas"
         )
     return [value for row in rows for value in row]
 
@@ -91,18 +101,20 @@ def _read(path: Path, parse: Callable[[str, str | None], T], vector: bool) -> li
     header, rows = _behead(_split(path, lines, delimiter))
     if not rows:
         raise InputError(f"{path}: holds no numbers")
-    skip = _label_columns(header, rows)
-    if skip and len(rows) > 1 and rows[-1].cells[0].casefold() in ("total", "totals", "sum"):
+    if len(rows) > 1 and rows[-1].cells[0].casefold() in ("total", "totals", "sum"):
         rows.pop()
+    if all(len(row.cells) < len(header) <= len(row.cells) + row.spare for row in rows):
+        raise InputError(f"{path}: the column {quoted(header[-1])} is empty; fill it or remove it")
     for row in rows:
         if len(row.cells) != len(rows[0].cells):
             hint = "; with decimal commas, separate cells by ';'" if delimiter == "," else ""
             raise InputError(
-                f"{path}, line {row.line}: has {len(row.cells)} cells, but line {rows[0].line} has "
-                f"{len(rows[0].cells)}; make all rows the same length{hint}"
+                f"{path}, line {row.line}: has {plural(len(row.cells), 'cell')}, but line "
+                f"{rows[0].line} has {len(rows[0].cells)}; make all rows the same length{hint}"
             )
-    mark = decimal_mark(cell for row in rows for cell in row.cells[skip:])
-    return [_convert(path, row, skip, mark, parse) for row in rows]
+    columns = _data_columns(header, rows)
+    mark = decimal_mark(row.cells[column] for row in rows for column in columns)
+    return [_convert(path, row, columns, mark, parse) for row in rows]
 
 
 def _content(path: Path) -> list[tuple[int, str]]:
@@ -110,8 +122,7 @@ def _content(path: Path) -> list[tuple[int, str]]:
     lines = [
         (number, text)
         for number, text in enumerate(read_text(path).split("\n"), 1)
-        if text.replace("\xa0", "").strip(' \t,;|"')
-        and not re.match(r"\s*(#(?![,;\t]|N/A|[A-Z/0]+[!?])|sep=.\s*$)", text)
+        if text.replace("\xa0", "").strip(' \t,;|"') and not _ASIDE.match(text)
     ]
     if not lines:
         raise InputError(f"{path}: holds no numbers")
@@ -127,6 +138,8 @@ def _is_text(cell: str) -> bool:
     """Whether a cell is a name or a phrase, and not a number, mistyped or missing."""
     if not cell or is_number(cell) or _MISSING.fullmatch(cell.casefold()):
         return False
+    if re.fullmatch(r"\S+ [-+]?\d+[.,]\d+", cell):
+        return False
     letters = sum(character.isalpha() for character in cell)
     return letters >= (1 if cell[0].isalpha() else 4)
 
@@ -136,7 +149,8 @@ def _is_heading(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     if len(filled) == 1 and len(words := filled[0].split()) > 2:
         return _is_text(filled[0]) and not all(map(is_number, words[1:]))
-    return any(map(_is_text, filled)) and not any(map(is_number, filled))
+    values = [cell for cell in filled if is_number(cell) or _MISSING.fullmatch(cell.casefold())]
+    return any(map(_is_text, filled)) and set(values) <= {"-"}
 
 
 def _delimiter(lines: list[tuple[int, str]], singles: bool) -> str:
@@ -147,7 +161,7 @@ def _delimiter(lines: list[tuple[int, str]], singles: bool) -> str:
     sample = [re.sub(r'"[^"]*"', "0", text).strip(" ") for _, text in lines[-50:]]
     data = [text for text in sample if not _is_heading(_words(text))] or sample
     for delimiter in ";\t|":
-        if any(delimiter in text.strip() for text in data):
+        if sum(delimiter in text.strip() for text in data) > (0 if singles else len(data) / 2):
             return delimiter
     if any(re.search(r"\d +[-+.\d]", text) for text in data) and not any(
         re.search(r", |[^\d\s],|,\S*,", text) for text in data
@@ -184,14 +198,18 @@ def _split(path: Path, lines: list[tuple[int, str]], delimiter: str) -> list[_Ro
         cells = [cell.strip() for cell in cells]
         if delimiter == " " and _is_heading([text.strip()]) and not rows:
             cells = [text.strip()]
+        width = len(cells)
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append(_Row(number, cells))
+            rows.append(_Row(number, cells, width - len(cells)))
     # A sheet whose table does not start in column A.
     data = [row for row in rows if not _is_heading(row.cells)]
     margin = min((next(k for k, cell in enumerate(row.cells) if cell) for row in data), default=0)
-    return [row if any(row.cells[:margin]) else _Row(row.line, row.cells[margin:]) for row in rows]
+    return [
+        row if any(row.cells[:margin]) else _Row(row.line, row.cells[margin:], row.spare)
+        for row in rows
+    ]
 
 
 def _behead(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
@@ -199,36 +217,40 @@ def _behead(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
     start = next((k for k, row in enumerate(rows) if not _is_heading(row.cells)), len(rows))
     header, rows = rows[start - 1].cells if start else [], rows[start:]
     if len(rows) > 1 and _LABEL_HEADS.fullmatch(rows[0].cells[0].casefold()):
-        # Numbered columns, as pandas writes them: `,0,1,2`.
-        names = rows[0].cells[1:]
-        if any(names == [str(k + first) for k in range(len(names))] for first in (0, 1)):
+        # Columns named by numbers, as in `agent,2030,2040` or in pandas' `,0,1,2`.
+        corner, *names = rows[0].cells
+        counted = any(names == [str(k + first) for k in range(len(names))] for first in (0, 1))
+        labelled = all(_is_text(row.cells[0]) for row in rows[1:])
+        if counted or labelled or corner:
             return rows[0].cells, rows[1:]
     return header, rows
 
 
-def _label_columns(header: list[str], rows: list[_Row]) -> int:
-    """How many columns at the left name or number the rows."""
+def _data_columns(header: list[str], rows: list[_Row]) -> list[int]:
+    """All columns but those of names or notes, and those that number the rows under `id`."""
     width = len(rows[0].cells)
-    skip = 0
-    while skip < width - 1:
-        column = [row.cells[skip] for row in rows if skip < len(row.cells)]
-        headed = len(header) == width and _LABEL_HEADS.fullmatch(header[skip].casefold())
-        # `units` may head counts of units, so a plural marks no labels unless they are text.
-        numbered = headed and not header[skip].casefold().endswith("s")
-        if not numbered and (any(map(is_number, column)) or not any(map(_is_text, column))):
-            break
-        skip += 1
-    return skip
+    columns: list[int] = []
+    for column in range(width):
+        cells = [row.cells[column] for row in rows]
+        head = header[column].casefold() if len(header) == width else None
+        numbers_rows = not columns and head is not None and _LABEL_HEADS.fullmatch(head)
+        if not numbers_rows and (any(map(is_number, cells)) or not any(map(_is_text, cells))):
+            columns.append(column)
+    return columns or [width - 1]
 
 
 def _convert(
-    path: Path, row: _Row, skip: int, mark: str | None, parse: Callable[[str, str | None], T]
+    path: Path,
+    row: _Row,
+    columns: Iterable[int],
+    mark: str | None,
+    parse: Callable[[str, str | None], T],
 ) -> list[T]:
     values = []
-    for column, cell in enumerate(row.cells[skip:], skip + 1):
+    for column in columns:
         try:
-            values.append(parse(cell, mark))
+            values.append(parse(row.cells[column], mark))
         except InputError as error:
-            fault = error if cell else f"the cell is empty in {quoted(row.cells)}; give a number"
-            raise InputError(f"{path}, line {row.line}, column {column}: {fault}") from None
+            fault = error if row.cells[column] else "the cell is empty; give a number"
+            raise InputError(f"{path}, line {row.line}, column {column + 1}: {fault}") from None
     return values

@@ -25,6 +25,15 @@ _NOT_TEXT = {
     b"\x93NUMPY": "a NumPy array; write it with numpy.savetxt",
     b"{\\rtf": "rich text; save it as plain text",
 }
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+"""What each byte that is not part of any UTF-8 character stands for."""
+_FENCE = re.compile(r"\A(\s*)```\w*(?=\n)|^```\s*\Z", re.MULTILINE)
+_JSON_MENDS = {
+    **dict.fromkeys("}],", "; look for a comma too many, or a bracket that does not match"),
+    **dict.fromkeys("/#", "; JSON has no comments"),
+    **dict.fromkeys("'\u201c\u201d", "; use plain double quotes"),
+    "": "; the file may have been cut short",
+}
 _JSON_TOKEN = re.compile(r'("(?:[^"\\]|\\.)*+")(\s*:)?|[{}\[\]]|NaN|-?Infinity')
 
 
@@ -48,7 +57,10 @@ def read_text(path: Path) -> str:
         ) from None
     if "\0" in text:
         raise InputError(f"{path}: not a text file; save it as UTF-8 text")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.strip():
+        raise InputError(f"{path}: is empty")
+    return _FENCE.sub(r"\1", text) if "```" in text else text
 
 
 def _decode(raw: bytes) -> str:
@@ -59,13 +71,8 @@ def _decode(raw: bytes) -> str:
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
         if head[offset::2].count(0) > len(head) / 4:
             return raw.decode(encoding)
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        if raw.startswith(codecs.BOM_UTF8):
-            raise
-        # Code pages agree on digits and fixed words, so a wrong guess can only misspell a label.
-        return raw.decode("cp1252", errors="replace")
+    # Code pages agree on digits and fixed words, so a wrong guess can only misspell a label.
+    return raw.decode("utf-8", errors="surrogateescape").translate(_WINDOWS)
 
 
 def read_json(path: Path) -> Any:
@@ -80,7 +87,8 @@ def parse_json(text: str, source: str) -> Any:
         return json.loads(text, parse_constant=lambda word: -math.inf if "-" in word else math.inf)
     except json.JSONDecodeError as error:
         place = f"{source}, line {error.lineno}, column {error.colno}"
-        raise InputError(f"{place}: not valid JSON ({error.msg})") from None
+        mend = _JSON_MENDS.get(text[error.pos : error.pos + 1], "")
+        raise InputError(f"{place}: not valid JSON ({error.msg}){mend}") from None
     except ValueError:
         raise InputError(f"{source}: holds a number with too many digits") from None
 

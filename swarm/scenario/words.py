@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from unicodedata import normalize
 
 
 def quoted(value: object) -> str:
@@ -13,7 +14,7 @@ def quoted(value: object) -> str:
 
 
 def _fold(word: str) -> str:
-    return re.sub(r"(?<=\D)[-_ ](?=\D)", "", word.strip().casefold())
+    return re.sub(r"(?<=\D)[-_ ](?=\D)", "", normalize("NFKC", word).strip().casefold())
 
 
 def respell(word: str, choices: Iterable[str]) -> str:
