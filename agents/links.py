@@ -53,7 +53,8 @@ class Link:
 
         self.up = not spare
         self.life = 0
-        self.silent = 0
+        self.silent = 0.0
+        """Heartbeats since the peer was last heard."""
         self.limit = PATROLS
         self.stamp = -math.inf
         self.delay = spec.round_trip / 2

@@ -28,6 +28,8 @@ from broker.packets import Delivery
 
 L = TypeVar("L", bound=Link)
 
+DOUBT = 2
+"""How many silent heartbeats put a link in doubt."""
 RECRUITS = 2
 """How many outsiders an agent calls at a time."""
 
@@ -66,6 +68,7 @@ class Neighbours(ABC, Generic[L]):
         self.owed: dict[int, L] = {}
         """Links that are due an answer."""
         self._stamp = -math.inf
+        self._pace = 1.0
         self._turn = 7 * spec.id
 
     @abstractmethod
@@ -234,15 +237,15 @@ class Neighbours(ABC, Generic[L]):
             self.owed[peer] = link
         return link
 
-    def patrol(self, now: float, heartbeat: float) -> None:
-        """Once a heartbeat: drop silent links, call on outsiders, and break this end's silence.
+    def patrol(self, now: float, heartbeat: float) -> float:
+        """Drop silent links, call on outsiders and break this end's silence. Returns the pause.
 
-        Silence is counted in patrols, not seconds, so an agent that was itself held up does not
-        blame its neighbours.
+        Silence is counted in pauses, not on the clock, so an agent that was itself held up does
+        not blame its neighbours. A link in doubt is asked often, to outlast a burst of losses.
         """
         dropped = False
         for link in list(self.links.values()):
-            link.silent += 1
+            link.silent += self._pace
             if link.bits & HEARS and link.silent > link.limit:
                 link.bits &= ~HEARS
                 if link.up:
@@ -256,11 +259,15 @@ class Neighbours(ABC, Generic[L]):
             self.relink()
         if self.waves.order.absent and self._lonely():
             self._call_outsiders()
+        doubted = [link for link in self.active if link.silent > DOUBT]
+        self.transmit(now, doubted, ASK)
         quiet = [link for link in self.links.values() if now - link.spoke > 0.9 * heartbeat]
         self.transmit(now, quiet)
+        self._pace = 0.25 if doubted else 1.0
+        return self._pace * heartbeat
 
     def _call_length(self, heartbeat: float) -> float:
-        """How many patrols to give an outsider to answer."""
+        """How many heartbeats to give an outsider to answer."""
         return 1 + self.spec.round_time / heartbeat
 
     def _drop(self, now: float, link: L) -> None:
@@ -268,7 +275,8 @@ class Neighbours(ABC, Generic[L]):
         link.bits &= ~(CHILD | TAKEN)
         link.report = None
         self.log(now, "suspect", peer=link.peer)
-        if link is self.waves.parent or self.waves.verdict is not None:
+        waves = self.waves
+        if link is waves.parent or waves.verdict is not None or not waves.order.wave:
             self.broken = True
 
     def _may_recruit(self, peer: int) -> bool:

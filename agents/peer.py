@@ -114,8 +114,7 @@ class Peer(Neighbours[L]):
 
     def wake(self, now: float) -> None:
         if now >= self._patrol_at:
-            self._patrol_at = now + self._heartbeat
-            self.patrol(now, self._heartbeat)
+            self._patrol_at = now + self.patrol(now, self._heartbeat)
         self._advance(now)
 
     def finish(self, now: float, result: object) -> None:
@@ -182,7 +181,7 @@ class Peer(Neighbours[L]):
                 self._spread(now)
             elif not self.missing and (self.active or now >= self._retry_at):
                 self._solve(now)
-            elif now >= self._retry_at or self._asks > self._patience:
+            elif self.missing and (now >= self._retry_at or self._asks > self._patience):
                 self._overdue(now)
         if self.owed:
             self.transmit(now, [link for link in self.owed.values() if link.spoke < now])
