@@ -7,8 +7,7 @@ import numpy as np
 
 from agents.codec import Array
 from agents.goals.base import Decision, Tally
-from agents.goals.reading import Reading, report
-from agents.machine import Verdict
+from agents.goals.reading import Reading, conclude, report
 from agents.terms.centers import Median, Quadratic
 
 _ROUNDING = 1e-13
@@ -28,15 +27,6 @@ class _Stateless:
     def piece(self, settled: bool) -> dict[str, Any]:
         return {}
 
-    def _conclude(
-        self, error: float, point: Array, objective: float, bound: float | None
-    ) -> Decision:
-        verdict = None
-        if error <= self._tolerance:
-            detail = {"point": point.tolist()}
-            verdict = Verdict(status="converged", objective=objective, bound=bound, detail=detail)
-        return Decision(error=error, verdict=verdict, objective=objective, bound=bound)
-
 
 class QuadraticGoal(_Stateless):
     """Strong convexity turns the sum of the gradients into a distance from the optimum."""
@@ -52,10 +42,10 @@ class QuadraticGoal(_Stateless):
         return report(x, gradient, value, (weight,), weight * x)
 
     def decide(self, tally: Tally) -> Decision:
-        seen = Reading(tally)
+        seen = Reading(tally, self.size)
         weight = float(seen.more[0])
         if weight == 0:
-            return self._conclude(seen.spread, seen.middle, 0.0, 0.0)
+            return conclude(seen.spread, self._tolerance, seen.middle, 0.0, 0.0)
         point = seen.more[1:] / weight
         miss = seen.imbalance / weight
         optimum = point - miss
@@ -67,7 +57,7 @@ class QuadraticGoal(_Stateless):
             float((farthest / np.maximum(1.0, np.abs(optimum))).max()),
             (objective + above - bound) / max(1.0, bound),
         )
-        return self._conclude(error, point, objective, bound)
+        return conclude(error, self._tolerance, point, objective, bound)
 
 
 class MedianGoal(_Stateless):
@@ -88,7 +78,7 @@ class MedianGoal(_Stateless):
         return report(x, g, value, (self._term.weight,), left, right)
 
     def decide(self, tally: Tally) -> Decision:
-        seen = Reading(tally)
+        seen = Reading(tally, self.size)
         weight = float(seen.more[0])
         left, right = seen.more[1:].reshape(2, -1)
         objective = max(0.0, seen.tangent(seen.middle))
@@ -102,4 +92,4 @@ class MedianGoal(_Stateless):
             # The imbalance proves nothing more, but it shows progress before the bracket closes.
             error = max(error, float(np.abs(seen.imbalance).max()) / (weight or 1.0))
         bound = objective - below if bracketed else None
-        return self._conclude(error, seen.middle, objective, bound)
+        return conclude(error, self._tolerance, seen.middle, objective, bound)

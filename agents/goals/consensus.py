@@ -12,6 +12,7 @@ from agents.goals.base import Goal
 _TERMS = {
     "quadratic": "agents.goals.centers:QuadraticGoal",
     "median": "agents.goals.centers:MedianGoal",
+    "general": "agents.goals.general:build",
 }
 
 

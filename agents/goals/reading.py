@@ -1,27 +1,33 @@
 """What one wave tells about a consensus problem: sums and ranges of the pairs `(x_i, g_i)`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from agents.codec import Array
-from agents.goals.base import Tally
+from agents.goals.base import Decision, Tally
+from agents.machine import Verdict
 
 
-def report(x: Array, g: Array, value: float, *more: Array | tuple[float, ...]) -> Tally:
-    """One agent's tally, with `value = f_i(x)`. Whatever is in `more` gets summed too."""
-    return Tally(np.concatenate(((1.0, value, g @ x), g, *more)), np.concatenate((x, -x)))
+def report(
+    x: Array, g: Array, value: float, *more: Array | Sequence[float], peaks: Sequence[float] = ()
+) -> Tally:
+    """One agent's tally, with `value = f_i(x)`. `more` gets summed too, and `peaks` maximised."""
+    return Tally(np.concatenate(((value, g @ x), g, *more)), np.concatenate((x, -x, peaks)))
 
 
 class Reading:
     """A merged tally, unpacked."""
 
-    def __init__(self, tally: Tally) -> None:
-        size = len(tally.maxima) // 2
-        self.count, self.value, self._pairing = (float(item) for item in tally.sums[:3])
-        self.imbalance: Array = tally.sums[3 : 3 + size]
+    def __init__(self, tally: Tally, size: int) -> None:
+        self.value, self.pairing = float(tally.sums[0]), float(tally.sums[1])
+        """The sums of `f_i(x_i)` and of `g_i . x_i`."""
+        self.imbalance: Array = tally.sums[2 : 2 + size]
         """The sum of the subgradients, which is 0 at an optimum."""
-        self.more: Array = tally.sums[3 + size :]
+        self.more: Array = tally.sums[2 + size :]
         self.high: Array = tally.maxima[:size]
-        self.low: Array = -tally.maxima[size:]
+        self.low: Array = -tally.maxima[size : 2 * size]
+        self.peaks: list[float] = tally.maxima[2 * size :].tolist()
         self.width: Array = self.high - self.low
         self.middle: Array = (self.high + self.low) / 2
         self.scale: Array = np.maximum(1.0, np.abs(self.middle))
@@ -30,4 +36,15 @@ class Reading:
 
     def tangent(self, point: Array) -> float:
         """The sum of the agents' tangent planes at `point`. It never exceeds the objective."""
-        return self.value - self._pairing + float(self.imbalance @ point)
+        return self.value - self.pairing + float(self.imbalance @ point)
+
+
+def conclude(
+    error: float, tolerance: float, point: Array, objective: float | None, bound: float | None
+) -> Decision:
+    """Stop at `point` if `error` is within the tolerance."""
+    verdict = None
+    if error <= tolerance:
+        detail = {"point": point.tolist()}
+        verdict = Verdict(status="converged", objective=objective, bound=bound, detail=detail)
+    return Decision(error=error, verdict=verdict, objective=objective, bound=bound)

@@ -6,9 +6,16 @@ from pydantic import Field
 
 from swarm.problems.centers import MedianSettings, QuadraticSettings
 from swarm.problems.mining import MiningSettings
+from swarm.problems.python import PythonSettings
+from swarm.problems.qp import QpSettings
 from swarm.problems.wta.settings import AssignmentSettings
 
 ProblemSettings: TypeAlias = Annotated[
-    QuadraticSettings | MedianSettings | AssignmentSettings | MiningSettings,
+    QuadraticSettings
+    | MedianSettings
+    | QpSettings
+    | PythonSettings
+    | AssignmentSettings
+    | MiningSettings,
     Field(discriminator="kind"),
 ]

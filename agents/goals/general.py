@@ -1,0 +1,121 @@
+"""The goal for any convex term: `qp`, `python` and, through a subclass, unit commitment."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from msgspec import Struct, field
+
+from agents import codec, trust
+from agents.codec import Array
+from agents.goals.base import Decision, Tally
+from agents.goals.evidence import Evidence, Shape, Trail, witness
+from agents.goals.existence import Inquiry, meet, recede
+from agents.goals.reading import conclude
+from agents.machine import Verdict
+from agents.terms.base import NoMinimum, Solution, Term
+from agents.terms.custom import CustomTerm
+from agents.terms.total import Total
+
+
+class Directive(Struct, array_like=True):
+    shape: Shape | None = None
+    inquiry: Inquiry = field(default_factory=Inquiry)
+    trail: Trail | None = None
+
+
+class GeneralGoal:
+    def __init__(self, term: Term, tolerance: float) -> None:
+        self.size = term.size
+        self._term = term
+        self._tolerance = tolerance
+        self._raw = b""
+        self._directive = Directive()
+        self._trouble: str | None = None
+        self._latest = Solution(np.zeros(self.size), math.nan, 1.0), np.zeros(self.size), 1.0
+        """What the latest prox has to report: a point, a subgradient and the step."""
+        self._cost = math.nan
+
+    @cached_property
+    def _domain(self) -> Term:
+        return self._term.domain()
+
+    @cached_property
+    def _recession(self) -> Term:
+        return self._term.recession()
+
+    def prox(self, y: Array, step: float) -> Array:
+        inquiry = self._directive.inquiry
+        try:
+            if self._trouble == "infeasible":
+                x, solution, g = y.copy(), Solution(y, math.nan, 1.0), np.zeros(self.size)
+            elif inquiry.phase == "meet" or self._trouble:
+                x, solution, g = meet(self._domain, y, step)
+            elif inquiry.phase == "recede":
+                x, solution, g = recede(self._recession, inquiry.origin, y, step)
+            else:
+                solution = self._term.solve(y, step)
+                x, g, self._cost = solution.x, (y - solution.x) / step, solution.value
+        except NoMinimum as trouble:
+            self._trouble, self._cost = trouble.status, math.nan
+            return self.prox(y, step)
+        self._latest = solution, g, step
+        return x
+
+    def adopt(self, directive: bytes, members: Sequence[int]) -> None:
+        self._raw, self._directive = directive, _read(directive)
+
+    def observe(self, x: Array, g: Array) -> Tally:
+        describe = self._term if self._directive.shape is None else None
+        return witness(*self._latest, self._trouble, describe)
+
+    def decide(self, tally: Tally) -> Decision:
+        seen, directive = Evidence(tally, self.size), _read(self._raw)
+        shape = directive.shape = directive.shape or seen.shape()
+        inquiry = directive.inquiry
+        phase = inquiry.phase
+        if phase == "solve" and not (seen.empty or seen.bottomless):
+            decision = self._judge(seen, shape, directive)
+        else:
+            off = float(np.abs(seen.imbalance).max()) / (float(seen.mass.max()) or 1.0)
+            apart = float(seen.width.max()) / (float(np.abs(seen.middle).max()) or 1.0)
+            decision = Decision(error=max(min(off, apart), 2 * self._tolerance))
+        if decision.verdict is None and (status := inquiry.advance(seen, shape)):
+            decision.verdict = Verdict(status=status)
+        if inquiry.phase != "solve":
+            decision.notes["phase"] = inquiry.phase
+        decision.moved_on = inquiry.phase != phase
+        decision.directive = codec.encode(directive)
+        return decision
+
+    def piece(self, settled: bool) -> dict[str, Any]:
+        return {"cost": self._cost} if math.isfinite(self._cost) else {}
+
+    def _judge(self, seen: Evidence, shape: Shape, directive: Directive) -> Decision:
+        error, trail = seen.error(shape), directive.trail
+        near = error <= 1000 * self._tolerance and not shape.definite
+        directive.trail = Trail(seen.middle, seen.imbalance) if near else None
+        if near:
+            error = max(error, seen.remaining(trail) / 10 if trail else 2 * self._tolerance)
+        objective = None if math.isnan(seen.value) else seen.tangent(seen.middle)
+        return conclude(error, self._tolerance, seen.middle, objective, None)
+
+
+def _read(directive: bytes) -> Directive:
+    return codec.decode(directive, Directive) if directive else Directive()
+
+
+def build(data: dict[str, Any], tolerance: float) -> GeneralGoal:
+    """`data` has a `program`, or `proxes` for a user's factory to make, or both."""
+    terms: list[Term] = [
+        CustomTerm.load(trust.factory(data["factory"]), data["size"], prox)
+        for prox in data.get("proxes", [])
+    ]
+    if data.get("program"):
+        from agents.terms.conic import ProgramTerm
+        from agents.terms.program import Program
+
+        terms.append(ProgramTerm(Program.from_wire(data["program"]), data["size"]))
+    return GeneralGoal(terms[0] if len(terms) == 1 else Total(terms), tolerance)

@@ -1,0 +1,130 @@
+"""What `qp` and `python` share: terms with private variables, probabilities and a tree."""
+
+import math
+import warnings
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from agents.codec import Array
+from agents.machine import Status
+from agents.terms.base import NoMinimum, Term
+from agents.terms.custom import survey
+from swarm.errors import InputError, SwarmError
+from swarm.problems.base import Answer, Traits
+from swarm.problems.consensus import ConsensusProblem, ConsensusSettings, relative
+from swarm.problems.tree import Layout, TreeSettings, flat
+from swarm.scenario.fields import Vector
+
+if TYPE_CHECKING:
+    import cvxpy
+
+_SURVEYED = 6
+"""How many terms are probed for the first step."""
+
+
+class GeneralSettings(ConsensusSettings):
+    weights: Vector | None = None
+    """A factor on each term's cost, such as its scenario's probability; 1 by default."""
+    tree: TreeSettings | None = None
+
+    def layout(self, terms: int, shared: int) -> Layout:
+        return flat(terms, shared) if self.tree is None else self.tree.layout(terms, shared)
+
+    def factors(self, terms: int) -> list[float]:
+        if self.weights is None:
+            return [1.0] * terms
+        if len(self.weights) != terms or min(self.weights) <= 0:
+            raise InputError(f"problem.weights: give {terms} numbers above 0, one for each term")
+        return self.weights
+
+
+class SolvedByAgents(ConsensusProblem):
+    """Only an agent can evaluate its own cost, since that takes its private variables."""
+
+    def estimate(self, point: Array, statuses: Mapping[int, Status]) -> float | None:
+        costs = [status.piece.get("cost", math.nan) for status in statuses.values()]
+        return None if math.isnan(total := sum(costs)) else float(total)
+
+    def error(self, statuses: Mapping[int, Status], reference: Answer) -> float:
+        """Optima may be many, so this takes the agents' disagreement and the objective's error."""
+        points = self.points(statuses)
+        if not statuses or len(points) < len(statuses) or reference.status != "optimal":
+            return math.inf
+        mean = points.mean(axis=0)
+        if reference.objective is None or reference.details.get("unique"):
+            mean = np.array(reference.solution)
+        errors = [relative(points - mean, mean)]
+        if reference.objective is not None:
+            objective = self.estimate(mean, statuses)
+            miss = math.inf if objective is None else objective - reference.objective
+            errors.append(relative(miss, reference.objective))
+        return max(errors)
+
+
+class GeneralProblem(SolvedByAgents):
+    def __init__(self, groups: list[list[int]], layout: Layout) -> None:
+        super().__init__(groups, len(layout.labels))
+        self.layout = layout
+
+    @abstractmethod
+    def term(self, term: int) -> Term:
+        """A fresh solver for that term."""
+
+    def label(self, coordinate: int) -> str:
+        return self.layout.labels[coordinate]
+
+    def traits(self) -> Traits:
+        return self._traits
+
+    @cached_property
+    def _traits(self) -> Traits:
+        count = len(self.layout.indices)
+        slopes, reaches = [], []
+        for term in np.unique(np.linspace(0, count - 1, _SURVEYED).astype(int)):
+            try:
+                slope, reach = survey(self.term(int(term)))
+            except (NoMinimum, RuntimeError, ArithmeticError, ValueError):
+                continue  # the run reports it, with the agent's name
+            slopes.append(float(np.linalg.norm(slope)))
+            reaches += [reach] if reach else []
+        distance = max(1.0, float(np.median(reaches))) if reaches else 1.0
+        typical = float(np.mean(slopes)) if any(slopes) else 1.0
+        return Traits(typical * count / self.agents / distance)
+
+    def is_unique(self, terms: Sequence[int]) -> bool:
+        """Whether the sum of these terms is known to have just one minimiser."""
+        if self.size > 200:
+            return False
+        values = np.linalg.eigvalsh(sum(self.term(term).hessian() for term in terms))
+        return bool(values[0] > 1e-6 * values[-1])
+
+
+def solve_centrally(
+    point: "cvxpy.Variable", cost: "cvxpy.Expression", constraints: list[Any], unique: bool
+) -> Answer:
+    import cvxpy
+
+    def solve(problem: cvxpy.Problem) -> str:
+        tight = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
+        attempts: list[dict[str, Any]] = [{"solver": "HIGHS"}] if problem.is_lp() else []
+        for options in (*attempts, {"solver": "CLARABEL", **tight}, {"solver": "CLARABEL"}):
+            with warnings.catch_warnings(action="ignore"), suppress(cvxpy.SolverError):
+                problem.solve(**options, warm_start=False)
+                if problem.status in ("optimal", "infeasible", "unbounded"):
+                    return str(problem.status)
+        if problem.status == "optimal_inaccurate":
+            return "optimal"
+        raise SwarmError(f"the central solve ended with {problem.status}; try rescaling the model")
+
+    problem = cvxpy.Problem(cvxpy.Minimize(cost + 0 * cvxpy.sum(point)), constraints)
+    if solve(problem) != "optimal":
+        empty = solve(cvxpy.Problem(cvxpy.Minimize(0 * cost), constraints)) == "infeasible"
+        return Answer(None, None, status="infeasible" if empty else "unbounded")
+    return Answer(
+        np.asarray(point.value).tolist(), float(problem.value), details={"unique": unique}
+    )
