@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from agents.machine import Status
-from broker.journal import Journal
+from broker.journal import Journal, Record
 
 RunStatus: TypeAlias = Literal[
     "converged",
@@ -102,7 +102,7 @@ class Outcome:
     message: str
     """Why the run ended, for people. It may be empty after `converged`."""
     time: float
-    statuses: dict[int, Status]
+    statuses: dict[int, Status] = field(repr=False)
     """The last known status of each agent, dead ones included."""
     alive: list[int]
     pids: dict[int, int]
@@ -119,3 +119,8 @@ def agent_journal(folder: Path | None, agent: int) -> Journal:
 
 def network_journal(folder: Path | None) -> Journal:
     return Journal(folder and folder / "network.jsonl")
+
+
+def error_record(time: float, error: BaseException) -> Record:
+    """The last line of the log of an agent whose solver, or the user's code, has raised."""
+    return {"time": time, "event": "error", "message": f"{type(error).__name__}: {error}"}

@@ -9,6 +9,7 @@ from broker.journal import Record
 from broker.network import Conditions, Event
 from broker.network.faults import Faults
 from swarm.engines.base import Outcome, RunStatus
+from swarm.units import printable
 
 if TYPE_CHECKING:
     from swarm.plan import Plan
@@ -74,6 +75,10 @@ class Referee:
             self._running.discard(status.id)
             self._stale = self._stale or not self._running
 
+    def live_statuses(self) -> dict[int, Status]:
+        is_alive = self._conditions.is_alive
+        return {agent: status for agent, status in self.statuses.items() if is_alive(agent)}
+
     def ending(self, now: float | None = None) -> Ending | None:
         """How the run ends, if it ends now. This costs next to nothing while an agent is running.
 
@@ -87,8 +92,8 @@ class Referee:
         return self._out_of_time(now) if now >= self._max_time else None
 
     def final(self, now: float) -> bool:
-        """Whether the live agents are connected, and their problem is the one that will last."""
-        return self._awaited(now) is None and len(self._foresee().parts) == 1
+        """Whether the script leaves the live agents connected, with the problem that will last."""
+        return self._awaited(now) is None and len(self._conditions.faults.parts()) == 1
 
     def failure(self, agent: int, error: object) -> Ending:
         """The ending for an agent whose solver or code has raised `error`."""
@@ -113,7 +118,7 @@ class Referee:
         split = ending.status == "partitioned"
         return Outcome(
             status=ending.status,
-            message=ending.message,
+            message=printable(ending.message),
             time=conditions.now,
             statuses=dict(self.statuses),
             alive=conditions.faults.alive(),
@@ -146,9 +151,17 @@ class Referee:
         fate = self._foresee()
         return fate.reached and len(fate.parts) > 1
 
+    def _lost(self) -> str:
+        """The agents that have crashed for good, in words."""
+        crashes = [e for e in self._conditions.begun if e.lasting and e.kind == "crash"]
+        agents = sorted({agent for event in crashes for agent in event.agents})
+        return self._list(agents) if agents else ""
+
     def _judge(self) -> Ending | None:
         if not self._repairs and self._split_for_good():
             return self._partitioned("Without repair, its parts cannot go on by themselves.")
+        if not self._repairs and (lost := self._lost()):
+            return Ending("failed", f"Without repair, the swarm cannot go on without {lost}.")
         if self._running:
             return None
         alive, fate = self._conditions.faults.alive(), self._foresee()
@@ -164,8 +177,8 @@ class Referee:
         verdicts = [self._verdict(part) for part in fate.parts]
         if None in verdicts or self._conditions.parts() != fate.parts:
             return None
-        if len(verdicts) == 1 and verdicts[0] is not None:
-            return Ending(verdicts[0].status, _MESSAGES[verdicts[0].status])
+        if len(verdicts) == 1 and (verdict := verdicts[0]) is not None:
+            return Ending(verdict.status, verdict.detail.get("message", _MESSAGES[verdict.status]))
         return self._partitioned("Each part has settled its own problem.")
 
     def _verdict(self, part: list[int]) -> Verdict | None:
@@ -180,11 +193,14 @@ class Referee:
     def _out_of_time(self, now: float) -> Ending:
         if self._split_for_good():
             return self._partitioned("Not every part had settled by stop.max_time.")
-        reason = self._awaited(now) or "the agents had not agreed on an answer"
+        reason = self._awaited(now)
+        if reason is None and len(parts := self._conditions.parts()) > 1:
+            reason = f"the swarm was split into {self._describe(parts)}"
+        reason = reason or "the agents had not agreed on an answer"
         return Ending("max_time", f"At stop.max_time ({self._max_time:g} s), {reason}.")
 
     def _awaited(self, now: float) -> str | None:
-        """Why no answer found now could stand."""
+        """What is still to come that changes the problem."""
         conditions, fate = self._conditions, self._foresee()
         alive = conditions.faults.alive()
         if self._change_times and self._change_times[-1] > now:
@@ -194,8 +210,6 @@ class Referee:
             return f"a lasting {last.kind} was still to come, at {last.at:g} s"
         if alive != fate.alive:
             return f"{self._list(sorted(set(fate.alive) - set(alive)))} had yet to restart"
-        if len(parts := conditions.parts()) > 1:
-            return f"the swarm was split into {self._describe(parts)}"
         return None
 
     def _partitioned(self, detail: str) -> Ending:

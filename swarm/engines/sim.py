@@ -5,10 +5,12 @@ same logs, byte for byte.
 """
 
 import asyncio
+import gc
 import math
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from heapq import heappop, heappush
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,6 +26,7 @@ from swarm.engines.base import (
     Progress,
     Snapshot,
     agent_journal,
+    error_record,
     network_journal,
 )
 from swarm.engines.referee import INTERRUPTED, Ending, Referee
@@ -33,7 +36,7 @@ if TYPE_CHECKING:
 
 _SLICE = 0.05
 """Real seconds between two turns of the event loop."""
-_REPORT_EVERY = 0.25
+_REPORT_EVERY = 0.5
 """The least real seconds between two flushes of the logs, and two reports of progress."""
 _CHECKPOINT_ROUNDS = 10
 _MOST_IDLE_STEPS = 200_000
@@ -64,6 +67,18 @@ async def run(
     finally:
         simulation.flush()
     return simulation.close(ending)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Hold back the cycle collector, whose passes over a large swarm cost more as it grows."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 class _Platform:
@@ -127,6 +142,7 @@ class Simulation:
         self._traffic_at = 0.0 if folder else math.inf
         self._conditions.listeners += [self._journal.write, self._obey]
 
+    @_without_collection()
     def run_for(self, seconds: float) -> Ending | None:
         """Simulate until the run ends, or for about `seconds` of real time."""
         deadline = time.monotonic() + seconds
@@ -134,11 +150,10 @@ class Simulation:
         while ending is None and time.monotonic() < deadline:
             try:
                 self._step()
-            except Exception as error:  # A solver, or the user's own code.
-                text = str(error) or type(error).__name__
-                record = {"time": self.now, "event": "error", "message": text}
+            except (Exception, SystemExit) as error:  # A solver, or the user's own code.
+                record = error_record(self.now, error)
                 self._platforms[self._acting].journal.write(record)
-                return self._referee.failure(self._acting, text)
+                return self._referee.failure(self._acting, record["message"])
             ending = self._referee.ending(self.now) or self._move_on()
         return ending
 
@@ -153,7 +168,9 @@ class Simulation:
             if (machine := platform.machine) is not None:
                 self._acting = agent
                 machine.receive(now, deliveries)
-                self._drain(platform, machine)
+                out = machine.out
+                if out.job or out.sends or out.records or out.changed or out.wake < platform.alarm:
+                    self._drain(platform, machine)
         if self._times[0] > now:
             return
         for platform in self._agenda.pop(heappop(self._times)):
@@ -209,9 +226,13 @@ class Simulation:
 
     def _move_on(self) -> Ending | None:
         """Set the clock to the next instant at which something happens."""
-        upcoming = min(
-            self._times[0], self._network.times[0], self._conditions.next_time, self._max_time
-        )
+        upcoming = self._network.times[0]  # This runs for each message: `min` costs thrice as much.
+        if self._times[0] < upcoming:
+            upcoming = self._times[0]
+        if self._conditions.next_time < upcoming:
+            upcoming = self._conditions.next_time
+        if self._max_time < upcoming:
+            upcoming = self._max_time
         if upcoming <= self.now:
             self._idle_steps += 1
             if self._idle_steps < _MOST_IDLE_STEPS:

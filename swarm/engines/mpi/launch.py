@@ -14,10 +14,10 @@ import tempfile
 from pathlib import Path
 
 from agents import codec
+from broker.lifeline import ONE_THREAD
 from swarm.engines.mpi.messages import Job, Tell
 from swarm.errors import SwarmError
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _OVERSUBSCRIBE = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
@@ -89,7 +89,7 @@ async def _run_mpiexec(ranks: int, address: Path) -> int:
         *command,
         stdin=asyncio.subprocess.DEVNULL,
         stdout=2,  # Standard output is kept for the run's own result.
-        env={**_ONE_THREAD, **_OVERSUBSCRIBE, **os.environ, "PYTHONPATH": path},
+        env={**ONE_THREAD, **_OVERSUBSCRIBE, **os.environ, "PYTHONPATH": path},
         start_new_session=True,  # Ctrl-C then reaches only this process, which stops the job.
     )
     try:

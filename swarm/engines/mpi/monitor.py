@@ -98,6 +98,4 @@ class Monitor:
         for journal in (self._journal, *self._journals):
             journal.flush()
         if self._progress is not None:
-            known = self._referee.statuses
-            live = {agent: known[agent] for agent in known if self._conditions.is_alive(agent)}
-            self._progress(Progress.of(now, live, messages))
+            self._progress(Progress.of(now, self._referee.live_statuses(), messages))

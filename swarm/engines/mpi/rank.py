@@ -15,6 +15,7 @@ from broker.clock import Clock
 from broker.journal import Record
 from broker.network import Conditions, Network
 from broker.packets import Delivery, Send
+from swarm.engines.base import error_record
 from swarm.engines.mpi.messages import Job, Report, Tell, rank_of
 from swarm.engines.mpi.post import Post, Tag
 
@@ -58,9 +59,9 @@ class _Seat:
         self._rank.report_at = 0.0
 
     def fail(self, error: Exception) -> None:
-        text = str(error) or type(error).__name__
-        self.record([{"time": self._rank.clock.now(), "event": "error", "message": text}])
-        self._rank.failures.append((self._spec.id, text))
+        record = error_record(self._rank.clock.now(), error)
+        self.record([record])
+        self._rank.failures.append((self._spec.id, record["message"]))
         self.halt()
         self.announce()
 

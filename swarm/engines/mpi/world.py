@@ -3,7 +3,9 @@
 import asyncio
 import atexit
 import signal
+import threading
 import traceback
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 from msgspec.structs import replace
@@ -36,10 +38,11 @@ def join() -> bool:
     if _orders.rank == 0:
         atexit.register(_dismiss)
         return True
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Rank 0 gets it too, and stops the run in order.
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Rank 0 gets it too, and stops the run.
     try:
-        while (job := _next_job()) is not None:
-            asyncio.run(Rank(_traffic, job).run())
+        with ThreadPoolExecutor(1) as pool:  # The caller's thread may have an event loop running.
+            pool.submit(_serve).result()
     except BaseException:
         traceback.print_exc()
         MPI.COMM_WORLD.Abort(1)
@@ -60,6 +63,11 @@ async def conduct(job: Job, tell: Tell, stop: asyncio.Event) -> None:
         await _orders.rest()
     await Rank(_traffic, replace(job, specs=shares[0]), tell, stop).run()
     _runs_open.clear()
+
+
+def _serve() -> None:
+    while (job := _next_job()) is not None:
+        asyncio.run(Rank(_traffic, job).run())
 
 
 def _next_job() -> Job | None:

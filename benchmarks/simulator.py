@@ -1,0 +1,112 @@
+"""The speed of the `sim` engine, and how its cost grows with agents and rounds.
+
+Each case runs in a fresh process, with logs on, and is timed by processor time. The agents hold
+medians, which take long enough to use every round. The baseline is bare SimPy: one event for each
+message, with no link model and no agents. It takes about two minutes.
+"""
+
+import asyncio
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import simpy
+
+from swarm.engines import sim
+from swarm.engines.base import EngineOptions
+from swarm.plan import make_plan
+from swarm.scenario.loading import load
+
+CLEAN = {"latency": "20ms"}
+ROUGH = {"latency": "20ms", "jitter": "5ms", "loss": 0.1}
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    deliveries: int
+    megabytes: float
+
+    @property
+    def rate(self) -> float:
+        return self.deliveries / self.seconds
+
+
+def scenario(agents: int, rounds: int, network: dict[str, Any], links: int = 8) -> dict[str, Any]:
+    """Half of the agents each hear `links` of the other half, and the design uses them all."""
+    half = agents // 2
+    steps = [round((half - 1) ** (k / (links - 1))) for k in range(links)]
+    steps = [max(step, k) for k, step in enumerate([0, *steps[1:]])]
+    pairs = [[agent, half + (agent + step) % half] for agent in range(half) for step in steps]
+    return {
+        "problem": {"kind": "median", "generate": {"agents": agents, "size": 10}},
+        "radio": {"links": pairs},
+        "design": {"method": "laplacian"},
+        "network": network,
+        "stop": {"max_rounds": rounds, "tolerance": 1e-14, "max_time": "1d"},
+    }
+
+
+def _simulate(sections: dict[str, Any]) -> Cost:
+    plan = make_plan(load(sections))
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.process_time()
+        outcome = asyncio.run(sim.run(plan, Path(folder), EngineOptions()))
+        seconds = time.process_time() - began
+    if min(status.round for status in outcome.statuses.values()) < plan.scenario.stop.max_rounds:
+        raise RuntimeError(f"the run ended before its last round: {outcome.status}")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return Cost(seconds, outcome.messages["delivered"], megabytes)
+
+
+def measure(sections: dict[str, Any]) -> Cost:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_simulate, sections).result()
+
+
+def bare_simpy(links: int = 800, rounds: int = 300) -> float:
+    """Deliveries a second, when each is a SimPy timeout that hands a message to a list."""
+    env, inbox = simpy.Environment(), []
+    began = time.process_time()
+    for _ in range(rounds):
+        for _ in range(links):
+            env.timeout(0.02).callbacks.append(inbox.append)
+        env.run()
+        inbox.clear()
+    return links * rounds / (time.process_time() - began)
+
+
+def main() -> None:
+    bare = bare_simpy()
+    small, long = measure(scenario(100, 100, CLEAN)), measure(scenario(100, 1000, CLEAN))
+    large = measure(scenario(1000, 100, CLEAN))
+    rates = {
+        "100 agents with 8 links each": long,
+        "1,000 agents with 8 links each": large,
+        "100 agents with 8 links each, jitter and 10% loss": measure(scenario(100, 100, ROUGH)),
+        "32 agents with 16 links each": measure(scenario(32, 1000, CLEAN, links=16)),
+    }
+    print("| figure | measured | baseline | ratio | target |\n|---|---|---|---|---|")
+    for name, cost in rates.items():
+        print(
+            f"| deliveries a second, {name} | {cost.rate:,.0f} | {bare:,.0f} (bare SimPy) "
+            f"| {cost.rate / bare:.2f} | at least 100,000 |"
+        )
+    print(f"| 1,000 agents, 100 rounds: time | {large.seconds:.1f} s | | | under 20 s |")
+    print(f"| 1,000 agents, 100 rounds: memory | {large.megabytes:.0f} MB | | | under 1 GB |")
+    for name, cost in {"agents": large, "rounds": long}.items():
+        print(
+            f"| ten times the {name} | {cost.seconds:.1f} s | {small.seconds:.2f} s (100 agents, "
+            f"100 rounds) | {cost.seconds / small.seconds:.1f} | at most 13 |"
+        )
+
+
+if __name__ == "__main__":
+    main()
