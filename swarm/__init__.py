@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from swarm.designs.model import Design as Design
     from swarm.engines.base import Progress as Progress
     from swarm.records.summary import Result as Result
+    from swarm.reports.writing import report as report
     from swarm.scenario.examples import examples as examples
     from swarm.scenario.loading import load as load
     from swarm.scenario.model import Scenario as Scenario
@@ -37,6 +38,7 @@ _HOMES = {
     "design": "swarm.api",
     "examples": "swarm.scenario.examples",
     "load": "swarm.scenario.loading",
+    "report": "swarm.reports.writing",
     "run": "swarm.api",
     "run_async": "swarm.api",
 }

@@ -22,6 +22,7 @@ COMMANDS = {
     "agent": ("hosts", "Join a run as one agent, from a container or another host."),
     "network": ("hosts", "Join a run as its network layer."),
     "monitor": ("hosts", "Run a swarm whose processes join from elsewhere."),
+    "report": ("report", "Write an HTML report of a run or a comparison."),
     "examples": ("scenarios", "List the shipped scenarios, or print one."),
     "validate": ("scenarios", "Check a scenario without running it."),
     "schema": ("scenarios", "Print the JSON Schema of scenario files."),

@@ -16,11 +16,11 @@ from swarm.logs.digest import Digest
 from swarm.logs.filters import Request
 from swarm.logs.folder import Run, read_run
 from swarm.logs.follow import PATIENCE, await_folder, follow
-from swarm.logs.wording import Wording
+from swarm.logs.wording import TROUBLE, Wording
 from swarm.units import plural, printable
 
 COLOURS = {
-    **dict.fromkeys(("crash", "link_down", "partition", "error", "exhausted"), "red"),
+    **dict.fromkeys(TROUBLE, "red"),
     **dict.fromkeys(("suspect", "resend", "degrade", "slow", "warning", "tighten"), "yellow"),
     **dict.fromkeys(("done", "restart", "link_up", "heal", "restore", "recruit"), "green"),
 }

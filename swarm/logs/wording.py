@@ -4,22 +4,19 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from broker.journal import Record
+from swarm.records.wording import listed
 from swarm.units import format_bytes, format_duration, plural
 
-MOST_LISTED = 8
+TROUBLE = ("crash", "link_down", "partition", "error", "exhausted")
+ROUTINE = ("round", "check", "resend", "traffic", "link", "start", "stop")
 _SHOWN_ELSEWHERE = {"time", "event", "source", "agent"}
-
-
-def _listed(items: Sequence[str], separator: str = ", ") -> str:
-    more = f" and {len(items) - MOST_LISTED} more" if len(items) > MOST_LISTED else ""
-    return separator.join(items[:MOST_LISTED]) + more
 
 
 def _value(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.7g}"
     if isinstance(value, list):
-        return f"[{_listed([_value(item) for item in value])}]"
+        return f"[{listed([_value(item) for item in value])}]"
     return str(value)
 
 
@@ -41,7 +38,7 @@ class Wording:
             "factor": "solve time x{:g}".format,
             "peer": self.agent,
             "peers": lambda peers: f"waiting for {self._group(peers)}",
-            "groups": lambda groups: _listed([f"({self._group(g)})" for g in groups], " | "),
+            "groups": lambda groups: listed([f"({self._group(group)})" for group in groups]),
             "links": self._links,
             "over": lambda seconds: f"over {format_duration(seconds)}",
             "message": str,
@@ -85,14 +82,14 @@ class Wording:
             return f"{key.replace('_', ' ')} {_value(value)}"
 
     def _group(self, agents: Sequence[int]) -> str:
-        return _listed([self.name(agent) for agent in agents])
+        return listed([self.name(agent) for agent in agents])
 
     def _links(self, links: Sequence[Sequence[int | None]]) -> str:
         pairs = dict.fromkeys((src, dst) for src, dst in links)
         if (None, None) in pairs:
             return "all links"
         place = {pair: index for index, pair in enumerate(pairs)}
-        return _listed(
+        return listed(
             [
                 self.link(src, dst, "<->" if (dst, src) in pairs else "->")
                 for src, dst in pairs

@@ -1,0 +1,1 @@
+"""One HTML file, which works offline, for a run or a comparison."""

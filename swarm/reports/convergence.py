@@ -1,0 +1,91 @@
+"""The data of a run's convergence figures."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from agents.codec import Array
+from broker.journal import Record
+from swarm.logs.digest import Digest
+from swarm.logs.outages import Span, merge
+from swarm.thinning import evenly, rounded
+
+POINTS = 800
+SHADES = 150
+"""Outages closer together than the run's length over this are shaded as one."""
+
+
+class _Axes:
+    """Turns scenario times into rounds run and bytes sent by then."""
+
+    def __init__(self, rounds: Sequence[Record], traffic: Sequence[Record]) -> None:
+        self._round_times = [0.0, *(record["time"] for record in rounds)]
+        self._rounds = np.maximum.accumulate([0, *(record["round"] for record in rounds)])
+        self._byte_times = [0.0, *(record["time"] for record in traffic)]
+        self._bytes = [0, *(record["bytes"] for record in traffic)]
+
+    def __call__(self, times: Sequence[float]) -> dict[str, list[float]]:
+        return {
+            "time": rounded(times, 7),
+            "rounds": rounded(np.interp(times, self._round_times, self._rounds)),
+            "bytes": rounded(np.interp(times, self._byte_times, self._bytes)),
+        }
+
+
+def convergence(digest: Digest) -> dict[str, Any]:
+    run = digest.run
+    rounds = [record for record in run.records if record["event"] == "round"]
+    axes = _Axes(rounds, [record for record in run.network if record["event"] == "traffic"])
+    times = evenly(sorted({record["time"] for record in rounds}), POINTS)
+    residuals = np.array([_residuals(digest, agent, times) for agent in range(len(run.names))])
+    worst = median = np.empty(0)
+    if times:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # All NaN.
+            worst, median = np.nanmax(residuals, axis=0), np.nanmedian(residuals, axis=0)
+    checks = evenly([record for record in run.records if record["event"] == "check"], POINTS)
+    return {
+        "residual": {**axes(times), "worst": rounded(worst, 3), "median": rounded(median, 3)},
+        "checks": {
+            **axes([check["time"] for check in checks]),
+            **{
+                key: [check.get(key) for check in checks] for key in ("error", "objective", "bound")
+            },
+        },
+        "shades": {
+            kind: axes([time for span in merge(spans, run.end / SHADES) for time in span])
+            for kind, spans in _outage_spans(digest).items()
+            if spans
+        },
+        "changes": axes(evenly([r["time"] for r in run.network if r["event"] == "change"], SHADES)),
+    }
+
+
+def _residuals(digest: Digest, agent: int, times: Sequence[float]) -> Array:
+    """The agent's latest residual at each of `times`; NaN before the first, and while it is down."""
+    log = [r for r in digest.run.agents[agent] if r["event"] == "round"]
+    values = np.array([None, *(record.get("residual") for record in log)], dtype=float)
+    at = np.array(times)
+    latest: Array = values[np.searchsorted([record["time"] for record in log], at, side="right")]
+    for start, end in digest.activity[agent].down:
+        latest[(start <= at) & (at <= end)] = np.nan
+    return latest
+
+
+def _outage_spans(digest: Digest) -> dict[str, list[Span]]:
+    outages = digest.outages
+    designed = {frozenset(link) for link in digest.run.design.get("links", [])}
+    # Spare links that are merely out of range are no outage: with motion there are always some.
+    felt = [
+        spans
+        for link, spans in outages.links.items()
+        if frozenset(link) in designed or spans != outages.out_of_range.get(link)
+    ]
+    return {
+        "links down": [span for spans in felt for span in spans],
+        "links degraded": outages.degraded,
+        "agent slowed": [span for spans in outages.slowed.values() for span in spans],
+        "agent down": [span for spans in outages.crashes.values() for span in spans],
+        "partition": [span for span, _ in outages.partitions],
+    }
