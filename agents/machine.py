@@ -16,6 +16,12 @@ from broker.packets import Delivery, Send
 
 METHODS = {
     "splitting": "agents.splitting:Splitting",
+    "progressive_hedging": "agents.baselines.hub:ProgressiveHedging",
+    "p_extra": "agents.baselines.primal_dual:PrimalDual",
+    "pdhg": "agents.baselines.primal_dual:PrimalDual",
+    "admm": "agents.baselines.admm:Admm",
+    "gossip": "agents.baselines.gossip:Gossip",
+    "centralized": "agents.baselines.hub:Centralized",
 }
 
 

@@ -12,10 +12,11 @@ from msgspec import Struct
 from agents.codec import Array, decode, encode
 from agents.frames import ASK
 from agents.goals import build_goal
-from agents.links import PATROLS
+from agents.goals.base import Goal
+from agents.links import NEVER, PATROLS
 from agents.machine import Status
 from agents.neighbours import L, Neighbours
-from agents.spec import AgentSpec
+from agents.spec import AgentSpec, Recipe
 from agents.steering import PATIENCE, Motion
 from agents.waves import Order, Waves
 from broker.packets import Delivery
@@ -39,7 +40,7 @@ class Peer(Neighbours[L]):
     """An `agents.machine.Machine`. A method adds `make_link`, `prepare` and `publish`."""
 
     def __init__(self, spec: AgentSpec, incarnation: int, checkpoint: bytes | None) -> None:
-        self.goal = build_goal(spec.recipe, spec.id, len(spec.rank), spec.tolerance)
+        self.goal = self.make_goal(spec, spec.recipe)
         super().__init__(spec, incarnation, Waves(spec, self.goal))
         self.alpha = spec.alpha
         self.x: Array = np.zeros(self.goal.size)
@@ -66,6 +67,21 @@ class Peer(Neighbours[L]):
     @abstractmethod
     def publish(self, x: Array) -> None:
         """Set `shared`, or each link's `out`, from the new resolvent. `round` is its round."""
+
+    def make_goal(self, spec: AgentSpec, recipe: Recipe) -> Goal:
+        """Called before anything else is set up, and at each change of data."""
+        return build_goal(recipe, spec.id, len(spec.rank), spec.tolerance)
+
+    def audience(self) -> list[L]:
+        """The links that hear from this agent when a round ends."""
+        return self.active
+
+    def pace(self, now: float) -> None:
+        """Solve if it is time, or see to late values. The agent is running and has no job."""
+        if not self.missing and (self.active or now >= self._retry_at):
+            self._solve(now)
+        elif self.missing and (now >= self._retry_at or self._asks > self._patience):
+            self._overdue(now)
 
     def motion(self) -> Motion:
         """This agent's share of the motion since the last call, for a method that adapts."""
@@ -138,7 +154,7 @@ class Peer(Neighbours[L]):
         waves = self.waves
         if waves.open and not self.broken and waves.ripe(number):
             self._report(now)
-        self.transmit(now, self.active)
+        self.transmit(now, self.audience())
         if number & 7 == 0 and self.active:
             self._span = self._allowance(self.active)
             self._weigh_losses()
@@ -179,10 +195,8 @@ class Peer(Neighbours[L]):
                 self._attend(now)
             if self.state != "running":
                 self._spread(now)
-            elif not self.missing and (self.active or now >= self._retry_at):
-                self._solve(now)
-            elif self.missing and (now >= self._retry_at or self._asks > self._patience):
-                self._overdue(now)
+            else:
+                self.pace(now)
         if self.owed:
             self.transmit(now, [link for link in self.owed.values() if link.spoke < now])
             self.owed.clear()
@@ -210,7 +224,7 @@ class Peer(Neighbours[L]):
         spec, waves = self.spec, self.waves
         waves.revision = sum(at <= now for at, _ in spec.changes)
         recipe = spec.changes[waves.revision - 1][1]
-        self.goal = waves.goal = build_goal(recipe, spec.id, len(spec.rank), spec.tolerance)
+        self.goal = waves.goal = self.make_goal(spec, recipe)
         self._change_at = min((at for at, _ in spec.changes if at > now), default=math.inf)
         self.broken = True
         self.log(now, "change", revision=waves.revision)
@@ -261,7 +275,7 @@ class Peer(Neighbours[L]):
             if link.ordered:
                 if link.need in link.queue:
                     link.value, link.note = link.queue.pop(link.need)
-            elif link.round > link.need and link.two_way:
+            elif link.round > link.need and link.two_way and link.lag != NEVER:
                 number = max(number, link.round + link.lag)
         self._next = min(number, self.spec.max_rounds)
         self._missed = self.missing
@@ -300,7 +314,7 @@ class Peer(Neighbours[L]):
         return max(trip * self.spec.stretch * (1 + GRACE), TICK)
 
     def _weigh_losses(self) -> None:
-        if self.spec.mode == "auto":
+        if self.spec.copies:
             for link in self.active:
                 link.weigh_loss()
 

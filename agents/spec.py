@@ -43,6 +43,8 @@ class AgentSpec(Struct, frozen=True, kw_only=True):
 
     method: str = "splitting"
     mode: Literal["lockstep", "async", "auto"] = "auto"
+    copies: bool = False
+    """Whether a link that loses messages gets each one several times."""
     alpha: float
     gamma: float
     adapt: bool = False

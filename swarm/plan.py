@@ -11,6 +11,8 @@ import numpy as np
 from agents.spec import AgentSpec, LinkSpec
 from broker.network import NetworkSpec
 from swarm import steps
+from swarm.baselines.specs import adjust
+from swarm.baselines.wiring import Wiring, wire
 from swarm.designs.build import build_design
 from swarm.designs.context import DesignContext, LinkQuality
 from swarm.designs.graphs import ranks, weights_on
@@ -58,8 +60,14 @@ def make_plan(scenario: Scenario) -> Plan:
         problem = problems[0][1]
         context, network = _survey(scenario, problem)
         began = time.perf_counter()
-        design = build_design(scenario.design, context)
+        if (method := scenario.algorithm.method) == "splitting":
+            design = build_design(scenario.design, context)
+        else:
+            design = wire(method, scenario.design, context)
         design_time = time.perf_counter() - began
+        specs = _specs(scenario, problems, design, network)
+        if isinstance(design, Wiring):
+            specs = adjust(specs, design, scenario.algorithm, problem.traits())
         return Plan(
             scenario=scenario,
             names=list(context.roster.names),
@@ -68,7 +76,7 @@ def make_plan(scenario: Scenario) -> Plan:
             radio=context.radio,
             design=design,
             design_time=design_time,
-            specs=_specs(scenario, problems, design, network),
+            specs=specs,
             network=network,
             compute=scenario.compute_times(problem.agents),
         )
@@ -132,6 +140,7 @@ def _specs(
         "rank": ranks(design.order).tolist(),
         "method": settings.method,
         "mode": settings.mode,
+        "copies": settings.mode == "auto",
         "alpha": steps.first_alpha(settings, design, problem.traits()),
         "gamma": steps.relaxation(settings),
         "adapt": settings.alpha == "auto" and settings.adapt,

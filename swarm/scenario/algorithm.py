@@ -7,7 +7,9 @@ from pydantic import Field, field_validator
 from swarm.errors import InputError
 from swarm.scenario.fields import Duration, Model
 
-Method = Literal["splitting"]
+Method = Literal[
+    "splitting", "progressive_hedging", "p_extra", "pdhg", "admm", "gossip", "centralized"
+]
 
 
 class AlgorithmSettings(Model):

@@ -1,0 +1,85 @@
+"""Relaxed edge-based ADMM, which converges whatever messages are lost.
+
+Agent `i` holds a vector `z_j` and a penalty `rho_j` for each neighbour `j`. A round is
+
+    x = prox of f_i / sum(rho)  at  sum(z) / sum(rho)
+    send  q_j = 2 rho_j x - z_j  to each j
+    z_j <- (1 - gamma) z_j + gamma q   for each q that arrives from a neighbour j
+
+The method is due to Bastianello, Carli, Schenato and Todescato. All agents solve at once, so a
+round takes one latency. Any `z` is a valid state, so links may come and go.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from agents.codec import Array
+from agents.links import Link
+from agents.peer import Peer
+from agents.spec import AgentSpec, LinkSpec
+
+
+class Arc(Link):
+    """`value` is emptied once it has been used, so that nothing is counted twice."""
+
+    z: Array
+    penalty: float
+
+
+class Admm(Peer[Arc]):
+    def __init__(self, spec: AgentSpec, incarnation: int, checkpoint: bytes | None) -> None:
+        super().__init__(spec, incarnation, checkpoint)
+        self._z = self._penalties = np.empty((0, 1))
+        """A row for each active link, whose `z` is a view of it."""
+
+    def make_link(self, spec: LinkSpec, spare: bool) -> Arc:
+        arc = Arc(spec, spare)
+        arc.width = self.x.nbytes
+        arc.ordered = self.spec.mode == "lockstep" and not self.mended
+        arc.penalty = arc.out_note = spec.w / (2 * self.alpha)
+        arc.z = arc.penalty * self.x
+        arc.out = arc.z.tobytes()
+        return arc
+
+    def relink(self) -> None:
+        super().relink()
+        self._z = np.array([arc.z for arc in self.active]).reshape(-1, len(self.x))
+        self._penalties = np.array([arc.penalty for arc in self.active]).reshape(-1, 1)
+        for arc, row in zip(self.active, self._z, strict=True):
+            arc.z = row
+
+    def prepare(self) -> tuple[Array, float]:
+        if not self.active:
+            return self.x, self.alpha
+        gamma = self.spec.gamma
+        for row, arc in enumerate(self.active):
+            if (penalty := arc.spec.w / (2 * self.alpha)) != arc.penalty:
+                arc.z += (penalty - arc.penalty) * self.x
+                self._penalties[row] = arc.penalty = penalty
+            if arc.value:
+                q, arc.value = np.frombuffer(arc.value), b""
+                if arc.note != penalty:  # Keep the multiplier that the peer meant.
+                    q = q + (penalty - arc.note) * self.x
+                arc.z += gamma * (q - arc.z)
+        step = 1 / float(self._penalties.sum())
+        y = step * self._z.sum(axis=0)
+        if not math.isfinite(y.dot(y)):
+            self.rejected += 1
+            self._z[:] = self._penalties * self.x
+            y = self.x
+        return y, step
+
+    def publish(self, x: Array) -> None:
+        for arc, q in zip(self.active, 2 * self._penalties * x - self._z, strict=True):
+            arc.out, arc.out_note = q.tobytes(), arc.penalty
+
+    def save(self) -> dict[str, Any]:
+        return {str(arc.peer): (arc.z, arc.penalty) for arc in self.active if not arc.spare}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        for peer, (z, penalty) in saved.items():
+            arc = self.links[int(peer)]
+            arc.z, arc.penalty = z, penalty
+            arc.out, arc.out_note = (2 * penalty * self.x - z).tobytes(), penalty

@@ -1,0 +1,194 @@
+"""Progressive hedging and the centralized hub: every round ends in an average over all agents.
+
+Both are Douglas-Rachford splitting between the agents' terms and their agreement:
+
+    x_i = prox of alpha f_i  at  v_i
+    m   = the mean of all  2 x_i - v_i
+    v_i <- v_i + 2 gamma (m - x_i)
+
+With `gamma = 1/2` this is progressive hedging with the penalty `1 / alpha`. A round is one echo
+wave over a tree of radio links: its order takes `m` from the root to the agents, and their reports
+bring the next vectors back. Each hop is acknowledged, and sent again if it is lost. Repair is the
+waves' own, so relays and even the root can be replaced.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from agents.codec import Array, decode, encode
+from agents.frames import TAKEN
+from agents.goals.base import Decision, Goal, Tally
+from agents.links import NEVER, Link
+from agents.peer import Peer
+from agents.spec import AgentSpec, LinkSpec, Recipe
+
+CHECK_EVERY = 3
+"""The stopping test sends several times more than a round does, so most rounds go without."""
+
+
+class _Directive(Struct, array_like=True):
+    mean: bytes = b""
+    countdown: int = 0
+    """Rounds until the next stopping test."""
+    inner: bytes = b""
+
+
+class Averaging:
+    """A goal whose waves also average the agents' vectors `2x - v`.
+
+    If `relayed`, each vector reaches the root whole. Otherwise they are added up on the way.
+    """
+
+    def __init__(self, goal: Goal, agent: int, relayed: bool) -> None:
+        self.size = goal.size
+        self.piece = goal.piece
+        self.directive = _Directive()
+        self.tested = False
+        """Whether the last decision came from the stopping test."""
+        self._goal, self._agent, self._relayed = goal, agent, relayed
+        self._members = 1
+        self._vector = np.zeros(self.size)
+
+    def prox(self, y: Array, step: float) -> Array:
+        x = self._goal.prox(y, step)
+        self._vector = 2 * x - y
+        return x
+
+    def adopt(self, directive: bytes, members: Sequence[int]) -> None:
+        self.directive = decode(directive, _Directive) if directive else _Directive()
+        self._members = len(members)
+        self._goal.adopt(self.directive.inner, members)
+
+    def observe(self, x: Array, g: Array) -> Tally:
+        nothing = np.empty(0)
+        own = Tally(nothing, nothing) if self.directive.countdown else self._goal.observe(x, g)
+        if self._relayed:
+            return replace(own, items=[(self._agent, self._vector, own.items)])
+        return replace(own, sums=np.concatenate((own.sums, self._vector)))
+
+    def decide(self, tally: Tally) -> Decision:
+        if self._relayed:
+            parcels = sorted(tally.items, key=lambda parcel: parcel[0])
+            total = np.sum([vector for _, vector, _ in parcels], axis=0)
+            tally = replace(tally, items=[item for _, _, items in parcels for item in items])
+        else:
+            total = tally.sums[-self.size :]
+            tally = replace(tally, sums=tally.sums[: -self.size])
+        old = self.directive
+        self.tested = not old.countdown
+        if self.tested:
+            decision = self._goal.decide(tally)
+        else:
+            decision = Decision(directive=old.inner, error=math.inf)
+        mean, countdown = total / self._members, (old.countdown - 1) % CHECK_EVERY
+        directive = _Directive(mean.tobytes(), countdown, decision.directive)
+        return replace(decision, directive=encode(directive))
+
+
+class ProgressiveHedging(Peer[Link]):
+    relayed: ClassVar[bool] = False
+    goal: Averaging
+
+    def __init__(self, spec: AgentSpec, incarnation: int, checkpoint: bytes | None) -> None:
+        super().__init__(spec, incarnation, checkpoint)
+        self._v = self.x
+        self._v_alpha = self.alpha
+        self._solved = self._reported = 0
+        """The last waves for which this agent has begun a solve, and sent its report."""
+
+    def make_goal(self, spec: AgentSpec, recipe: Recipe) -> Goal:
+        return Averaging(super().make_goal(spec, recipe), spec.id, self.relayed)
+
+    def make_link(self, spec: LinkSpec, spare: bool) -> Link:
+        link = Link(spec, spare)
+        link.lag, link.out = NEVER, b""
+        return link
+
+    def pace(self, now: float) -> None:
+        waves = self.waves
+        if self.orders:
+            self._follow_orders(now)
+        if self._solved == waves.order.wave:
+            if waves.open and waves.ripe(waves.order.due):
+                self._report(now)
+            if self.mended and not waves.order.wave:
+                self.broken = True  # The first root was lost before its first order came.
+            if self.broken:
+                self._attend(now)
+        spent = any(link.round >= self.spec.max_rounds for link in self.active)
+        if self._solved != waves.order.wave or spent:
+            self._begin(now, spent)
+        else:
+            self._see_through(now)
+
+    def _begin(self, now: float, spent: bool) -> None:
+        """Pass the order on before solving, so that all agents solve at once."""
+        waves = self.waves
+        self._solved, self._asks, self._retry_at = waves.order.wave, 0, now + self._span
+        if len(self.active) > 1 or waves.parent is None:  # A leaf's report is its acknowledgement.
+            self.transmit(now, self.active)
+        if self.state == "running":
+            if spent:
+                self.round = self.spec.max_rounds - 1
+            self.last_peer = waves.parent and waves.parent.peer
+            self._solve(now)
+
+    def _see_through(self, now: float) -> None:
+        """Send the report, and again whatever has not been acknowledged."""
+        waves, wave = self.waves, self.waves.order.wave
+        unsure = [link for link in self.active if link.wave < wave]
+        fresh = waves.report is not None and self._reported != wave
+        if waves.parent is not None and waves.report and not waves.parent.flags & TAKEN:
+            unsure.append(waves.parent)
+        if not unsure:
+            self._retry_at = math.inf
+        elif fresh or now >= self._retry_at:
+            if fresh:
+                self._reported, self._asks = wave, 0
+            self._ask(now, unsure, self._allowance(unsure))
+            if not fresh and self._asks <= 2 and self.round + 1 >= self._logged:
+                self.log(now, "resend", peers=[link.peer for link in unsure], round=self.round)
+        elif self._retry_at == math.inf:
+            self._retry_at = now + self._allowance(unsure)
+
+    def prepare(self) -> tuple[Array, float]:
+        v, mean = self._v, self.goal.directive.mean
+        if len(mean) == v.nbytes and self.waves.fits():
+            v = v + 2 * self.spec.gamma * (np.frombuffer(mean) - self.x)
+        if self.alpha != self._v_alpha:
+            v = self.x + self.alpha / self._v_alpha * (v - self.x)
+        if math.isfinite(v.dot(v)):
+            self._v, self._v_alpha = v, self.alpha
+        else:
+            self.rejected += 1
+        return self._v, self._v_alpha
+
+    def publish(self, x: Array) -> None:
+        # No wave gets past an agent that has used up its rounds, so it tells its neighbours.
+        if self.round >= self.spec.max_rounds:
+            for link in self.active:
+                link.out = b"\0"
+
+    def audience(self) -> list[Link]:
+        return [link for link in self.active if link.out]
+
+    def log(self, now: float, event: str, **fields: Any) -> None:
+        if event != "check" or self.goal.tested:
+            super().log(now, event, **fields)
+
+    def save(self) -> dict[str, Any]:
+        return {"v": self._v, "alpha": self._v_alpha}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._v, self._v_alpha = saved["v"], saved["alpha"]
+
+
+class Centralized(ProgressiveHedging):
+    """Hub and spoke: the agents between only relay, and the hub does all the combining."""
+
+    relayed = True

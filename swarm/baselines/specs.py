@@ -1,0 +1,92 @@
+"""Each baseline's automatic steps, and what else sets its agents apart from splitting's."""
+
+import math
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+from scipy.sparse.linalg import eigsh
+
+from agents.spec import AgentSpec
+from swarm.baselines.wiring import Wiring
+from swarm.problems.base import Traits
+from swarm.scenario.algorithm import AlgorithmSettings
+
+NORM = 0.99
+"""Of the primal-dual methods' weights. Their theory allows up to 1."""
+FEWEST_MATCHINGS = 32
+
+_RELAXED = {"admm": (0.95, 0.8), "pdhg": (0.9, 0.8), "centralized": (0.9, 0.8)}
+"""`gamma` for smooth and strongly convex terms, and for others. The rest are not relaxed."""
+
+
+def adjust(
+    specs: list[AgentSpec], wiring: Wiring, settings: AlgorithmSettings, traits: Traits
+) -> list[AgentSpec]:
+    """Turn the specs that splitting would have on these links into the baseline's own."""
+    method = wiring.method
+    smooth = traits.smoothness is not None and np.any(traits.convexity)
+    scale = _scale(wiring) if method in ("p_extra", "pdhg") else 0.5
+    alpha = settings.step_scale * _step(wiring, scale) / traits.curvature
+    gamma = _RELAXED.get(method, (0.5, 0.5))[0 if smooth else 1]
+    lossy = method == "gossip" or (method == "admm" and settings.mode != "lockstep")
+    common: dict[str, Any] = {
+        "mode": "async" if lossy else "lockstep",
+        "alpha": alpha if settings.alpha == "auto" else settings.alpha,
+        "gamma": gamma if settings.gamma == "auto" else settings.gamma,
+        "adapt": False,
+        **_timing(specs, wiring),
+    }
+    options: list[dict[str, Any]] = [{"scale": scale}] * len(specs)
+    if method == "gossip":
+        count, partners = _matchings(wiring)
+        shared = {"seed": wiring.context.seed, "decay": 1.0 if smooth else 0.75, "matchings": count}
+        options = [{**shared, "partners": own} for own in partners]
+    return [replace(spec, options=own, **common) for spec, own in zip(specs, options, strict=True)]
+
+
+def _timing(specs: list[AgentSpec], wiring: Wiring) -> dict[str, Any]:
+    """A hop to or from a hub is late after a round trip, and any other value after one way."""
+    slowest = max((link.round_trip for spec in specs for link in spec.links), default=0.0)
+    if wiring.hub is not None:
+        return {"first_root": wiring.hub, "round_time": slowest, "stretch": 1.0}
+    round_time = max(wiring.round_time, slowest / 2)
+    return {"round_time": round_time, "stretch": round_time / slowest if slowest else 1.0}
+
+
+def _scale(wiring: Wiring) -> float:
+    """The factor on `W` that gives it the norm `NORM`."""
+    if not wiring.links:
+        return 1.0
+    start = np.random.default_rng(0).normal(size=len(wiring.order))
+    return NORM / float(eigsh(wiring.W, k=1, v0=start, tol=1e-6, return_eigenvectors=False)[0])
+
+
+def _step(wiring: Wiring, scale: float) -> float:
+    """The step for a curvature of 1. It damps the graph's slowest mode critically."""
+    if wiring.hub is not None or not wiring.links:
+        return 1.0
+    if wiring.method == "gossip":
+        return 2.0
+    gap = min(scale * wiring.connectivity, 1.0)
+    if wiring.method == "admm":
+        return math.sqrt(gap * (2 - gap))
+    return 2 * math.sqrt(gap)
+
+
+def _matchings(wiring: Wiring) -> tuple[int, list[list[tuple[int, int]]]]:
+    """Random maximal matchings that use every link: their number, and each agent's partners."""
+    random, links = np.random.default_rng(wiring.context.seed), wiring.links
+    partners: list[list[tuple[int, int]]] = [[] for _ in wiring.order]
+    used, count = np.zeros(len(links), dtype=bool), 0
+    while count < FEWEST_MATCHINGS or not used.all():
+        paired: set[int] = set()
+        for index in np.argsort(used + random.random(len(links))).tolist():
+            one, other = links[index]
+            if one not in paired and other not in paired:
+                paired.update((one, other))
+                partners[one].append((count, other))
+                partners[other].append((count, one))
+                used[index] = True
+        count += 1
+    return count, partners
