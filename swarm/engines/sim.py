@@ -124,8 +124,9 @@ class Simulation:
         self._network = Network(self._conditions)
         self._referee = Referee(plan, self._conditions)
         self._journal = network_journal(folder)
+        compute = plan.compute
         self._platforms = [
-            _Platform(spec, plan.compute and plan.compute[spec.id], agent_journal(folder, spec.id))
+            _Platform(spec, compute[spec.id] if compute else None, agent_journal(folder, spec.id))
             for spec in plan.specs
         ]
         for agent in plan.network.restarting():

@@ -61,7 +61,7 @@ class Event(Model):
     """How long it lasts. Without this, it lasts for good."""
     every: Period | None = None
     """Repeat it this far apart."""
-    times: Annotated[int, Field(ge=1)] | None = None
+    times: Annotated[int, Field(ge=1, le=10**9)] | None = None
     """How often a repeating event happens in all. Without this, it never stops."""
 
     link_down: _Pairs | None = None

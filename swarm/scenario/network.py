@@ -38,7 +38,7 @@ class Quality(Model):
     """The chance that a message which arrives does so twice."""
     bandwidth: Bandwidth | None = None
     """Unlimited by default."""
-    queue: Annotated[int, Field(ge=0)] | None = None
+    queue: Annotated[int, Field(ge=0, le=10**9)] | None = None
     """How many messages may wait for bandwidth; more are dropped. Default 64."""
 
     def settings(self) -> dict[str, Any]:
