@@ -85,7 +85,7 @@ class Peer(Neighbours[L]):
 
     def motion(self) -> Motion:
         """This agent's share of the motion since the last call, for a method that adapts."""
-        return 0.0, 0.0
+        return Motion()
 
     def save(self) -> dict[str, Any]:
         """The method's part of a checkpoint."""

@@ -48,7 +48,9 @@ class AgentSpec(Struct, frozen=True, kw_only=True):
     alpha: float
     gamma: float
     adapt: bool = False
-    """Whether the swarm may change `alpha` as it goes."""
+    """Whether the swarm may change `alpha` as it goes, and leap to its recent average."""
+    adapt_from: int = 0
+    """The first round in which it may."""
     options: dict[str, Any] = {}
     """What a method other than splitting needs beside the above."""
 

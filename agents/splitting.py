@@ -26,6 +26,7 @@ from agents.links import NEVER, Link
 from agents.peer import Peer
 from agents.spec import AgentSpec, LinkSpec
 from agents.steering import Motion
+from agents.window import Window
 
 HISTORY = 16
 """How many rounds of totals an owner remembers."""
@@ -43,8 +44,6 @@ class Edge(Link):
         """The pull that goes with that total."""
         self.version = 0.0
         """The round in which this end sent that total."""
-        self.multiplier: Array | None = None
-        """The link's multiplier at the last check."""
 
     def repull(self, pull: float, x: Array) -> None:
         """Change the pull and keep the multiplier, `psi - rho x_j / 2`."""
@@ -65,6 +64,11 @@ class Splitting(Peer[Edge]):
         self._basis: tuple[list[Edge], list[Edge], Array, Array] = [], [], self.x, self.x
         self._history: deque[tuple[int, list[Edge], list[float], bytes]] = deque(maxlen=HISTORY)
         self._checked = self.x
+        self._multipliers: Array | None = None
+        self._window = Window()
+        self._window_round = 0
+        self._leap: tuple[int, Array] | None = None
+        """Since which round the average totals have been on offer, and those totals."""
 
     def make_link(self, spec: LinkSpec, spare: bool) -> Edge:
         rank = self.spec.rank
@@ -102,13 +106,16 @@ class Splitting(Peer[Edge]):
         self._owned = [edge for edge in self.active if edge.earlier and edge.two_way]
         self._given = [edge for edge in self.active if edge.earlier != edge.two_way]
         self._fed = [edge for edge in self.active if not edge.earlier and not edge.two_way]
-        self._key = None
+        self._key = self._leap = self._multipliers = None
+        self._window.clear()
 
     def prepare(self) -> tuple[Array, float]:
         if not self.active:
             self._basis = [], [], self.x, self.x
             return self.x, self.alpha
         owned, given, fed, alpha = self._owned, self._given, self._fed, self.alpha
+        if self.waves.order.course.window != self._window_round:
+            self._open_window()
         key = [edge.note for edge in given]
         key.append(alpha)
         if key != self._key:
@@ -133,6 +140,8 @@ class Splitting(Peer[Edge]):
         if not math.isfinite(y.dot(y)):
             return self._recover()
         self._basis = owned, fed, stack, self._gains
+        if self.spec.adapt and owned and self._leap is None:
+            self._window.add(stack[: 2 * len(owned)])
         return y, self._prox_step
 
     def publish(self, x: Array) -> None:
@@ -143,6 +152,8 @@ class Splitting(Peer[Edge]):
             totals = x - stack[count : 2 * count]
             totals *= gains
             totals += stack[:count]
+            if self._leap is not None:
+                self._offer_leap(totals, *self._leap)
             raw, start = totals.tobytes(), 0
             for edge in owned:
                 edge.out, edge.out_note = raw[start : start + width], edge.pull
@@ -154,17 +165,21 @@ class Splitting(Peer[Edge]):
                 edge.out_note = edge.pull
 
     def motion(self) -> Motion:
-        if not self.spec.adapt:
-            return 0.0, 0.0
         move, self._checked = self.x - self._checked, self.x
-        primal = move.dot(move) * sum(abs(edge.z) for edge in self.active) / 8
-        dual = 0.0
-        for edge in self._owned:
-            multiplier = np.frombuffer(edge.total) - edge.pull / 2 * np.frombuffer(edge.value)
-            move = multiplier if edge.multiplier is None else multiplier - edge.multiplier
-            dual += move.dot(move) / max(abs(edge.z), abs(edge.w))
-            edge.multiplier = multiplier
-        return float(primal), float(dual)
+        primal = float(move.dot(move)) * sum(abs(edge.z) for edge in self.active) / 8
+        owned, _, stack, _ = self._basis
+        if not self._window.rounds or not owned:
+            return Motion(primal)
+        count = len(owned)
+        weights = np.array([1 / max(abs(edge.z), abs(edge.w)) for edge in owned])
+        pulls = np.array([[edge.pull] for edge in owned])
+        multipliers = stack[:count] - pulls / 2 * stack[count : 2 * count]
+        before = multipliers if self._multipliers is None else self._multipliers
+        self._multipliers = multipliers
+        totals = np.frombuffer(self._history[-1][3]).reshape(count, -1)
+        moves = (multipliers - before) * self.alpha, totals - stack[:count]
+        squares = np.square([*moves, self._window.mean_step(totals)]).sum(axis=2).dot(weights)
+        return Motion(primal, *squares.tolist())
 
     def save(self) -> dict[str, Any]:
         edges = [edge for edge in self.active if edge.two_way and not edge.spare]
@@ -193,6 +208,21 @@ class Splitting(Peer[Edge]):
         self._gains = np.array([[self.spec.gamma * edge.w / alpha] for edge in self._owned])
         self._prox_step = 1 / total
 
+    def _open_window(self) -> None:
+        course = self.waves.order.course
+        self._window_round, self._leap = course.window, None
+        if course.leap and self._window.rounds:
+            changes = np.array([edge.z / self.alpha - edge.pull for edge in self._owned])
+            self._leap = self.round + 1, self._window.average(changes)
+        self._window.clear()
+
+    def _offer_leap(self, totals: Array, since: int, average: Array) -> None:
+        """Offer the average on each link until its other end has built on it."""
+        behind = [row for row, edge in enumerate(self._owned) if edge.version < since]
+        totals[behind] = average[behind]
+        if not behind:
+            self._leap = None
+
     def _recall(self, edge: Edge) -> None:
         """Find the older total that the peer used. If it is forgotten, the newest will do."""
         edge.total, edge.pull = edge.out or edge.total, edge.out_note
@@ -211,6 +241,6 @@ class Splitting(Peer[Edge]):
         for edge in self.active:
             self._reset(edge)
         self._history.clear()
-        self._key = None
+        self.relink()
         self._basis = [], [], self.x, self.x
         return self.x, self.alpha

@@ -110,7 +110,7 @@ class Waves:
                 continue
             report = decode(link.report, Report)
             members |= int.from_bytes(report.members, "little")
-            motion = (motion[0] + report.motion[0], motion[1] + report.motion[1])
+            motion = motion.plus(report.motion)
             tally = None if tally is None or report.tally is None else tally.merge(report.tally)
         self.open = False
         return Report(members.to_bytes((self.agents + 7) // 8, "little"), motion, tally)

@@ -89,14 +89,13 @@ def _problems(scenario: Scenario) -> list[tuple[float, Problem]]:
         if event.change is None:
             continue
         try:
-            scenario = scenario.with_settings({f"problem.{k}": v for k, v in event.change.items()})
+            scenario = scenario.after(event.change)
             problem = scenario.problem.build(scenario.seed)
         except InputError as error:
-            reason = str(error).partition("problem.")[2] or error
-            raise InputError(f"events.{number}.change: {reason}") from None
+            raise InputError(f"events[{number}].change: {error}") from None
         if (problem.agents, problem.size, problem.form) != (first.agents, first.size, first.form):
             raise InputError(
-                f"events.{number}.change: leaves {problem.agents} agents and {problem.size} shared "
+                f"events[{number}].change: leaves {problem.agents} agents and {problem.size} shared "
                 f"numbers; keep the problem's kind, its {first.agents} and its {first.size}"
             )
         problems.append((event.at, problem))
@@ -142,7 +141,8 @@ def _specs(
         "mode": settings.mode,
         "copies": settings.mode == "auto",
         "alpha": steps.first_alpha(settings, design, problem.traits()),
-        "gamma": steps.relaxation(settings),
+        "gamma": steps.relaxation(settings, design),
+        "adapt_from": steps.trusted_rounds(design),
         "adapt": settings.alpha == "auto" and settings.adapt,
         "tolerance": scenario.stop.tolerance,
         "max_rounds": scenario.stop.max_rounds,

@@ -1,21 +1,23 @@
-"""The step sizes that a run starts with."""
+"""The step sizes that a run of the splitting starts with. `agents.steering` takes it from there."""
 
-import math
-
+from swarm.designs.convergence import model_of
 from swarm.designs.model import Design
 from swarm.problems.base import Traits
 from swarm.scenario.algorithm import AlgorithmSettings
 
-GAMMA = 0.9
-
 
 def first_alpha(settings: AlgorithmSettings, design: Design, traits: Traits) -> float:
-    """The inverse of the terms' curvature, less on a design that mixes slowly."""
+    """The design's best step on model problems, for terms of this curvature."""
     if settings.alpha != "auto":
         return settings.alpha
-    gap = min(design.connectivity, 2.0) if design.links else 2.0
-    return settings.step_scale * math.sqrt(gap * (4 - gap)) / 2 / traits.curvature
+    curvature = model_of(design.context).scale or traits.curvature
+    return settings.step_scale * design.forecast.alpha / curvature
 
 
-def relaxation(settings: AlgorithmSettings) -> float:
-    return GAMMA if settings.gamma == "auto" else settings.gamma
+def relaxation(settings: AlgorithmSettings, design: Design) -> float:
+    return design.forecast.gamma if settings.gamma == "auto" else settings.gamma
+
+
+def trusted_rounds(design: Design) -> int:
+    """If the model is the problem itself, its steps stand for as long as it says they need."""
+    return round(1.5 * design.forecast.rounds) if model_of(design.context).exact else 0
