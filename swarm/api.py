@@ -59,7 +59,7 @@ def run(
     >>> run({"problem": {"kind": "quadratic", "centers": [[0], [2]]}}, engine="sim").status
     'converged'
     """
-    launch = _launch(scenario, choose_engine(engine), seed, settings, out, options)
+    launch = _launch(scenario, choose_engine(engine), seed, settings, out, progress, options)
     launch.prepare()
     result = wait_for(launch.run(progress))
     if result.status == "interrupted":
@@ -80,7 +80,9 @@ async def run_async(
 ) -> Result:
     """`run` as a coroutine. If cancelled, it ends its processes and writes the summary first."""
     engine = choose_engine(engine)
-    launch = await asyncio.to_thread(_launch, scenario, engine, seed, settings, out, options)
+    launch = await asyncio.to_thread(
+        _launch, scenario, engine, seed, settings, out, progress, options
+    )
     await asyncio.to_thread(launch.prepare)
     result = await launch.run(progress)
     if result.status == "interrupted":
@@ -94,8 +96,11 @@ def _launch(
     seed: int | None,
     settings: Mapping[str, Any] | None,
     out: str | os.PathLike[str] | None,
+    progress: Callable[[Progress], None] | None,
     options: Mapping[str, Any],
 ) -> Launch:
+    if progress is not None and not callable(progress):
+        raise InputError("progress: needs a function of one argument, such as print")
     if not isinstance(out, str | os.PathLike | None):
         raise InputError(f"out: needs the path of a new folder, not {out!r}")
     loaded = load(scenario, settings, seed=seed)

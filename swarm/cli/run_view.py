@@ -114,17 +114,23 @@ def _show(result: Result, as_json: bool) -> None:
     names = [agent["name"] for agent in result.agents]
     for number, part in enumerate(result.parts[:MOST_PARTS], 1):
         members = listed([names[agent] for agent in part["agents"]])
+        _show_heading(console, f"Part {number} of {len(result.parts)}: {members}", "bold")
+        _show_facts(console, list(answer_facts(part)))
         _show_table(console, part["table"])
-        _show_facts(console, [(f"part {number}", members), *answer_facts(part)])
     _show_table(console, result.table)
     summary, colour = result.summary, _COLOURS.get(result.status, "yellow")
-    console.print(Text(f"\n{headline(summary)}", style=f"bold {colour}"), soft_wrap=True)
+    _show_heading(console, headline(summary), f"bold {colour}")
     for line in explanation(summary).splitlines():
         console.print(Text(printable(line)), soft_wrap=True)
     facts = [*answer_facts(summary), *run_facts(summary), ("folder", str(result.folder))]
     if result.rounds:
         facts.append(("next", f"swarm report {shlex.quote(str(result.folder))}"))
     _show_facts(console, facts)
+
+
+def _show_heading(console: Console, text: str, style: str) -> None:
+    console.print()
+    console.print(Text(printable(text), style=style), soft_wrap=True)
 
 
 def _show_table(console: Console, table: Mapping[str, Any] | None) -> None:

@@ -25,7 +25,7 @@ from pydantic_core import PydanticCustomError
 
 from swarm.errors import InputError
 from swarm.scenario.limits import MAX_MAGNITUDE
-from swarm.scenario.numbers import is_number, parse_number, parse_quantity
+from swarm.scenario.numbers import Notation, is_number, parse_number, parse_quantity
 from swarm.scenario.tables import read_matrix, read_vector
 from swarm.scenario.words import quoted, respell, suggest
 from swarm.units import plural
@@ -228,12 +228,12 @@ def _vector(value: Any, info: ValidationInfo) -> list[float]:
 def _bounds(infinity: float) -> BeforeValidator:
     words = {"", "null", "none", "-inf" if infinity < 0 else "inf"}
 
-    def cell(text: str, mark: str | None) -> float | None:
+    def cell(text: str, notation: Notation) -> float | None:
         word = text.strip().casefold().lstrip("+").removesuffix("inity")
-        return None if word in words else parse_number(text, mark)
+        return None if word in words else parse_number(text, notation)
 
     def bound(value: Any) -> float | None:
-        value = cell(value, None) if isinstance(value, str) else value
+        value = cell(value, Notation()) if isinstance(value, str) else value
         return None if value is None or value == infinity else _number(value)
 
     def read(value: Any, info: ValidationInfo) -> list[float | None]:
@@ -248,7 +248,7 @@ def _matrix(entry: Callable[[Any], float]) -> BeforeValidator:
     def read(value: Any, info: ValidationInfo) -> list[list[float]]:
         if isinstance(value, str | os.PathLike):
             path = input_file(value, info)
-            value = read_matrix(path, lambda cell, mark: entry(parse_number(cell, mark)))
+            value = read_matrix(path, lambda cell, notation: entry(parse_number(cell, notation)))
         rows = _each(value, lambda row: row)
         if not any(isinstance(row, list) for row in rows):
             return [[number] for number in _each(rows, entry)]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import (
+    ConfigDict,
     Field,
     PrivateAttr,
     TypeAdapter,
@@ -33,6 +34,14 @@ VERSION = 1
 _SHORTHANDS = {"radio": "topology", "design": "method", "algorithm": "method"}
 
 
+def _allow_shorthands(schema: dict[str, Any]) -> None:
+    """Tell editors about what `_expanded` accepts."""
+    sections = schema["properties"]
+    for name in _SHORTHANDS:
+        sections[name] = {"anyOf": [sections[name], {"type": "string"}]}
+    sections["$schema"] = {"type": "string"}
+
+
 class StopSettings(Model):
     """When a run ends."""
 
@@ -54,10 +63,9 @@ class LoggingSettings(Model):
 
 
 class Scenario(Model):
-    """A problem, the swarm that solves it, and the network that the swarm has to live with.
+    """A problem, the swarm that solves it, and the network that the swarm has to live with."""
 
-    >>> Scenario(problem={"kind": "quadratic", "centers": [[0], [2]]}, network={"loss": "10%"})
-    """
+    model_config = ConfigDict(json_schema_extra=_allow_shorthands)
 
     version: int = Field(VERSION, ge=1)
     """The version of this format."""

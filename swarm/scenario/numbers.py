@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from swarm.errors import InputError
 from swarm.scenario.words import quoted
@@ -25,43 +26,61 @@ def _match(text: str) -> re.Match[str] | None:
     return _NUMBER.fullmatch(text)
 
 
-def _marks(digits: str) -> set[str]:
-    """The decimal marks under which `digits` is a number."""
+def _marks(match: re.Match[str]) -> set[str]:
+    """The decimal marks under which the match is a number."""
+    digits, exponent = match[2], match[3]
     return {
         mark
         for mark, other in _OTHER.items()
-        if (other not in digits and digits.count(mark) <= 1) or _GROUPED[other].fullmatch(digits)
+        if (other not in digits and digits.count(mark) <= 1)
+        or (not exponent and _GROUPED[other].fullmatch(digits))
     }
 
 
 def is_number(text: str) -> bool:
     match = _match(text)
-    return match is not None and bool(_marks(match[2]))
+    return match is not None and bool(_marks(match))
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark of the first cell that can only be read with one, if there is any."""
+class Notation(NamedTuple):
+    """What the numbers of one file show about how it is written."""
+
+    mark: str | None = None
+    """The decimal mark."""
+    grouped: bool = False
+    """Whether the other mark groups thousands."""
+
+
+_UNKNOWN = Notation()
+
+
+def notation_of(cells: Iterable[str]) -> Notation:
+    """Judge by the cells that can be read in only one way."""
+    found = _UNKNOWN
     for cell in cells:
         match = _match(cell) if "," in cell or "." in cell else None
-        if match and len(marks := _marks(match[2])) == 1:
-            return marks.pop()
-    return None
+        if match and len(marks := _marks(match)) == 1:
+            mark = found.mark or marks.pop()
+            found = Notation(mark, found.grouped or _OTHER[mark] in match[2])
+    return found
 
 
-def parse_number(text: str, mark: str | None = None) -> float:
-    """Read one finite number. `mark` is the decimal mark of its file, if that is known."""
+def parse_number(text: str, notation: Notation = _UNKNOWN) -> float:
+    """Read one finite number. `1.234` and `1,234` need the `notation` of their file."""
     match = _match(text)
-    marks = _marks(match[2]) if match else set()
+    marks = _marks(match) if match else set()
     if not match or not marks:
         raise InputError(f"{quoted(text)} is not a number")
     sign, digits, exponent, percent = match.groups("")
-    if mark is None:
-        if len(marks) == 2 and "," in digits and not exponent:
-            readings = f"{digits.replace(',', '.')} or {digits.replace(',', '')}"
-            raise InputError(f"{quoted(text)} could mean {readings}; write it one of those ways")
-        mark = "," if marks == {","} or (len(marks) == 2 and "," in digits) else "."
-    elif mark not in marks:
+    mark = notation.mark or ("." if "." in marks else ",")
+    if mark not in marks:
         raise InputError(f"{quoted(text)} mixes decimal points with decimal commas; use one kind")
+    if len(marks) == 2 and _OTHER[mark] in digits and not notation.grouped:
+        whole, rest = digits.split(_OTHER[mark])
+        raise InputError(
+            f"{quoted(text)} could mean {whole}.{rest} or {whole}{rest}; "
+            f"write {whole}{mark}{rest} or {whole}{rest}"
+        )
     value = float(sign + digits.replace(_OTHER[mark], "").replace(",", ".") + exponent)
     if not math.isfinite(value):
         raise InputError(f"{quoted(text)} is too large")

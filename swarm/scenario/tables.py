@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from swarm.errors import InputError
-from swarm.scenario.numbers import decimal_mark, is_number, parse_number
+from swarm.scenario.numbers import Notation, is_number, notation_of, parse_number
 from swarm.scenario.text import read_text
 from swarm.scenario.words import quoted
 from swarm.units import plural
@@ -51,22 +51,22 @@ def read_lines(path: Path) -> list[Line]:
     lines = _content(path)
     data = [(number, text) for number, text in lines if not _is_heading(_words(text))]
     rows = _split(path, data, _delimiter(lines, singles=True))
-    mark = decimal_mark(cell for row in rows for cell in row.cells)
+    notation = notation_of(cell for row in rows for cell in row.cells)
     return [
-        Line(row.line, _convert(path, row, range(len(row.cells)), mark, parse_number))
+        Line(row.line, _convert(path, row, range(len(row.cells)), notation, parse_number))
         for row in rows
     ]
 
 
 def read_matrix(
-    path: Path, parse: Callable[[str, str | None], float] = parse_number
+    path: Path, parse: Callable[[str, Notation], float] = parse_number
 ) -> list[list[float]]:
-    """The rectangle of numbers in a CSV file. `parse` takes a cell and the decimal mark."""
+    """The rectangle of numbers in a CSV file. `parse` takes a cell and the file's notation."""
     return _read(path, parse, vector=False)
 
 
-def read_vector(path: Path, parse: Callable[[str, str | None], T]) -> list[T]:
-    """The one row or one column of a CSV file. `parse` takes a cell and the decimal mark."""
+def read_vector(path: Path, parse: Callable[[str, Notation], T]) -> list[T]:
+    """The one row or one column of a CSV file. `parse` takes a cell and the file's notation."""
     rows = _read(path, parse, vector=True)
     if len(rows) > 1 and len(rows[0]) > 1:
         raise InputError(
@@ -93,7 +93,7 @@ def read_pairs(path: Path) -> list[list[str]]:
     return [row.cells for row in rows]
 
 
-def _read(path: Path, parse: Callable[[str, str | None], T], vector: bool) -> list[list[T]]:
+def _read(path: Path, parse: Callable[[str, Notation], T], vector: bool) -> list[list[T]]:
     lines = _content(path)
     delimiter = _delimiter(lines, singles=False)
     if delimiter == "," and _is_comma_column(lines, vector):
@@ -113,8 +113,8 @@ def _read(path: Path, parse: Callable[[str, str | None], T], vector: bool) -> li
                 f"{rows[0].line} has {len(rows[0].cells)}; make all rows the same length{hint}"
             )
     columns = _data_columns(header, rows)
-    mark = decimal_mark(row.cells[column] for row in rows for column in columns)
-    return [_convert(path, row, columns, mark, parse) for row in rows]
+    notation = notation_of(row.cells[column] for row in rows for column in columns)
+    return [_convert(path, row, columns, notation, parse) for row in rows]
 
 
 def _content(path: Path) -> list[tuple[int, str]]:
@@ -196,7 +196,8 @@ def _split(path: Path, lines: list[tuple[int, str]], delimiter: str) -> list[_Ro
         except csv.Error as error:
             raise InputError(f"{path}, line {number}: not valid CSV ({error})") from None
         cells = [cell.strip() for cell in cells]
-        if delimiter == " " and _is_heading([text.strip()]) and not rows:
+        if delimiter == " " and not rows and _is_heading([text.strip()]) and not _is_heading(cells):
+            # A title with a number among its words.
             cells = [text.strip()]
         width = len(cells)
         while cells and not cells[-1]:
@@ -243,13 +244,13 @@ def _convert(
     path: Path,
     row: _Row,
     columns: Iterable[int],
-    mark: str | None,
-    parse: Callable[[str, str | None], T],
+    notation: Notation,
+    parse: Callable[[str, Notation], T],
 ) -> list[T]:
     values = []
     for column in columns:
         try:
-            values.append(parse(row.cells[column], mark))
+            values.append(parse(row.cells[column], notation))
         except InputError as error:
             fault = error if row.cells[column] else "the cell is empty; give a number"
             raise InputError(f"{path}, line {row.line}, column {column + 1}: {fault}") from None
