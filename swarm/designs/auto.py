@@ -165,7 +165,7 @@ class _Search:
         return Candidate(shortfall, time * len(edges) ** LINK_PRICE, matrices, expected)
 
     def _close_odd_cycles(self, best: Candidate) -> Candidate:
-        """A link that closes a long odd cycle barely lengthens the round, and may halve the rounds."""
+        """Closing a long odd cycle barely lengthens the round, and may halve the rounds."""
         for _ in range(6):
             edges = support(best.matrices.W)
             spare = self.pool[~among(self.pool, edges)]

@@ -17,6 +17,10 @@ class Robustness(NamedTuple):
     agent: bool = False
     """Whether to survive the loss of any one agent."""
 
+    def least_degree(self, n: int) -> int:
+        """How many links every set of agents needs to the rest."""
+        return max(self.links + 1, 2 if self.agent and n > 2 else 1)
+
 
 class Cut(NamedTuple):
     """A set of agents that needs so many links to the rest, not counting those of `lost`."""
@@ -31,13 +35,13 @@ class Cut(NamedTuple):
 
 def weak_cuts(n: int, edges: Edges, robustness: Robustness) -> Iterator[Cut]:
     """Cuts with too few links. There are none exactly when the graph is as robust as asked."""
-    need = robustness.links + 1
     groups = parts(n, edges)
     if len(groups) > 1:
+        need = robustness.least_degree(n)
         yield from (Cut(np.isin(np.arange(n), group), need) for group in groups)
         return
     if robustness.links:
-        yield from _thin_cuts(n, edges, need)
+        yield from _thin_cuts(n, edges, robustness.links + 1)
     if robustness.agent:
         for lost in sorted(nx.articulation_points(nx.Graph(edges.tolist()))):
             groups = parts(n, edges[(edges != lost).all(axis=1)])

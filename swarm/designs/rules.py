@@ -54,7 +54,7 @@ def read_rules(settings: DesignSettings, context: DesignContext) -> Rules:
     require_robust(links, robustness, context, graph, "prohibit")
     if settings.blocks and settings.blocks > max(n, 2):
         raise InputError(f"design.blocks: {n} agents make at most {n} blocks")
-    _check_caps(settings, n)
+    _check_caps(settings, robustness, n)
     listed = settings.order if isinstance(settings.order, list) else None
     return Rules(
         agents=n,
@@ -100,8 +100,8 @@ def require_robust(
         )
 
 
-def _check_caps(settings: DesignSettings, n: int) -> None:
-    least_degree = max(settings.survive + 1, 2 if settings.survive_agent and n > 2 else 1)
+def _check_caps(settings: DesignSettings, robustness: Robustness, n: int) -> None:
+    least_degree = robustness.least_degree(n)
     least_links = max(n - 1, -(-least_degree * n // 2) if n > 1 else 0)
     goal = "be as robust as asked" if least_degree > 1 else "be connected"
     for option, least in (("max_links", least_links), ("max_degree", -(-2 * least_links // n))):

@@ -24,7 +24,7 @@ from swarm.designs.rules import CONNECTIVITY_SLACK, Rules
 from swarm.designs.selection import WEIGHT_FLOOR, reinforce
 from swarm.errors import InputError, SwarmError
 
-INTERIOR_POINT_LIMIT = 40
+INTERIOR_POINT_LIMIT = 50
 """The largest matrix for Clarabel. Above it SCS is far quicker, and accurate enough to repair."""
 TINY = 1e-4
 """A weight below this share of the mean is the solver's way of writing zero."""
@@ -56,15 +56,15 @@ def solve_sdp(
     """Solve, round and repair. The order is left for the caller to choose."""
     program = _Program(entries, objective, rules, context.seed)
     z, w = program.solve()
-    if any(rules.robustness):
-        floor = WEIGHT_FLOOR * np.abs(w[w != 0]).mean()
-        for weights, free, floors in zip((z, w), entries.free, program.floors, strict=True):
-            links, heavy = entries.links[free], weights[free] >= floor
-            if any(weak_cuts(rules.agents, links[heavy], rules.robustness)) or floors.any():
-                needed = reinforce(links, heavy, weights[free], rules)
-                floors[free] = floor * needed * ~entries.pinned[free]
-        if program.floors.any():
-            z, w = program.solve()
+    floor = WEIGHT_FLOOR * np.abs(w[w != 0]).mean()
+    sides = list(zip((z, w), entries.free, program.floors, strict=True))
+    heavy = [entries.links[free & (weights >= floor)] for weights, free, _ in sides]
+    robustness = rules.robustness
+    if any(robustness) and any(any(weak_cuts(rules.agents, links, robustness)) for links in heavy):
+        for weights, free, floors in sides:
+            needed = reinforce(entries.links[free], weights[free] >= floor, weights[free], rules)
+            floors[free] = floor * (needed & ~entries.pinned[free])
+        z, w = program.solve()
     Z, W = (laplacian(rules.agents, entries.links, weights) for weights in (z, w))
     return fit_under(Matrices(list(range(rules.agents)), Z, W), 0.05)
 
@@ -72,7 +72,7 @@ def solve_sdp(
 def solve_cone_program(problem: Any, size: int) -> bool:
     """Whether it has a solution. `size` is that of its largest matrix."""
     exact = {"solver": cp.CLARABEL}
-    rough = {"solver": cp.SCS, "eps": 1e-6, "max_iters": 20_000 if size <= 100 else 5000}
+    rough = {"solver": cp.SCS, "eps": 1e-5, "max_iters": 8000, "normalize": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for options in [exact, rough] if size <= INTERIOR_POINT_LIMIT else [rough]:
@@ -114,31 +114,28 @@ class _Program:
         return cp.reshape(lift @ weights, (n, n), order="C")
 
     def solve(self) -> tuple[Array, Array]:
+        if self.objective in ("resistance", "slem") and not self.c:
+            # These keep W connected by themselves.
+            return self._minimise(*self._cost())
         least = cp.Variable()
         fixed_scale = [] if isinstance(self.scale, float) else [self.scale == 1]
-        # The trace term breaks ties for a W that is nearer to Z.
-        cost = -least if self.tied else -least - 1e-4 * cp.sum(self.w) / self.n
-        best = self._minimise(cost, [self._connected(least), *fixed_scale])
+        best = self._minimise(-least, [self._connected(least), *fixed_scale])
         most = fiedler_value(laplacian(self.n, self.entries.links, best[1]))
-        if most < 1e-7:
-            raise self._infeasible()
         if self.c and most < self.c * (1 - CONNECTIVITY_SLACK):
             raise InputError(
                 f"design.c: the most connectivity that these links and rules allow is {most:.6g}. "
                 "Lower `c`, or allow more links."
             )
-        nothing_to_trade = self.c is not None and self.c >= most * (1 - CONNECTIVITY_SLACK)
-        if self.objective == "connectivity" or nothing_to_trade:
-            return best
-        if self.objective == "spectral_difference" and self.tied:
-            return best
         c = self.c or most * (0.5 if self.objective == "communication" else 0.1)
+        c *= 1 + (1e-6 if self.n <= INTERIOR_POINT_LIMIT else 1e-2)
+        settled = self.objective == "spectral_difference" and self.tied
+        if self.objective == "connectivity" or settled or c >= most * (1 - CONNECTIVITY_SLACK):
+            return best
         connected = [self._connected(c * self.scale)]
         if self.objective == "communication":
             return self._cheapest(connected)
         cost, constraints, size = self._cost()
-        implied = self.objective in ("resistance", "slem") and not self.c
-        return self._minimise(cost, constraints + ([] if implied else connected), size)
+        return self._minimise(cost, constraints + connected, size)
 
     def _connected(self, least: Any) -> Any:
         return self.W + self.mean >> least * self.spread
@@ -195,7 +192,9 @@ class _Program:
             gap = self.Z - self.W + self.mean >> margin * self.scale * self.spread
             problem = cp.Problem(cp.Minimize(cost), constraints + ([] if self.tied else [gap]))
             if solve_cone_program(problem, size or self.n):
-                return self._rounded(both.value / getattr(self.scale, "value", 1.0))
+                z, w = self._rounded(both.value / max(getattr(self.scale, "value", 1.0), 1e-12))
+                if fiedler_value(laplacian(self.n, entries.links, w)) > 1e-7:
+                    return z, w
         if problem.status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE):
             raise InputError("objective: it has no minimum over the valid designs")
         raise self._infeasible()

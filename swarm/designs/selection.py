@@ -66,7 +66,7 @@ def _search(pool: Edges, start: Mask, value: Array, rules: Rules) -> Mask:
     cost = 2 - np.argsort(np.argsort(value)) / count
     ends = sparse.csr_array((np.ones(2 * count), (pool.ravel(), np.arange(2 * count) // 2)))
     rows = [
-        LinearConstraint(ends, rules.robustness.links + 1, rules.max_degree or n),
+        LinearConstraint(ends, rules.robustness.least_degree(n), rules.max_degree or n),
         LinearConstraint(np.ones(count), n - 1, rules.max_links or count),
     ]
     cuts: list[Cut] = []

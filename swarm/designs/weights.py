@@ -59,7 +59,7 @@ def best_weights(n: int, edges: Edges, objective: str) -> Array:
 
 
 def balanced_weights(n: int, edges: Edges) -> Array:
-    """Quick weights between the two objectives. The iteration runs faster on these than on either."""
+    """Quick weights between the two objectives, which suit the iteration better than either."""
     if n <= ALL_MODES_LIMIT:
         return soft_weights(n, edges, 3, 30, n)
     uniform = np.ones(len(edges))
