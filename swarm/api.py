@@ -9,10 +9,11 @@ from typing import Any
 from swarm.designs.model import Design
 from swarm.engines.base import Progress
 from swarm.errors import InputError
-from swarm.launch import Launch, choose_engine, engine_options, wait_for
+from swarm.launch import Launch, choose_engine, engine_options
 from swarm.plan import make_design
 from swarm.records.summary import Result
 from swarm.scenario.loading import ScenarioLike, load
+from swarm.waiting import wait_for
 
 
 class Interrupted(KeyboardInterrupt):

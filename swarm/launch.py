@@ -4,22 +4,20 @@ import asyncio
 import dataclasses
 import math
 import time
-from collections.abc import Callable, Coroutine, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from swarm.engines.base import EngineOptions, Outcome, Progress, RunStatus
+from swarm.engines.referee import INTERRUPTED
 from swarm.errors import InputError, SwarmError
 from swarm.plan import Plan, make_plan
 from swarm.records import folder as records
 from swarm.records.summary import Result, summarise, with_reference
 from swarm.scenario.model import Scenario
 from swarm.scenario.words import quoted, respell, suggest
-
-T = TypeVar("T")
 
 ENGINES = ("mqtt", "sim", "mpi")
 _ONLY_ON = {
@@ -100,8 +98,8 @@ class Launch:
             if self.folder is not None:
                 records.abandon(self.folder)
             raise
-        except asyncio.CancelledError:
-            outcome = _cut_short("interrupted", "Interrupted.")
+        except (asyncio.CancelledError, KeyboardInterrupt):
+            outcome = _cut_short("interrupted", INTERRUPTED.message)
         except Exception as error:
             message = str(error) if isinstance(error, SwarmError) else repr(error)
             with suppress(SwarmError):
@@ -112,7 +110,12 @@ class Launch:
     def check(self) -> Result:
         """Add the central reference solve to the result of `run`."""
         assert self.result is not None
-        return self._keep(with_reference(self.result, self._plan, self._outcome))
+        try:
+            return self._keep(with_reference(self.result, self._plan, self._outcome))
+        except Exception as error:
+            # Solvers raise what they like, and the swarm's answer stands without them.
+            warnings = [*self.result.warnings, f"The central solve failed: {error}"]
+            return self._keep(dataclasses.replace(self.result, warnings=warnings))
 
     def _conclude(self, outcome: Outcome, started: float) -> Result:
         self._outcome = outcome
@@ -130,40 +133,3 @@ def _cut_short(status: RunStatus, message: str) -> Outcome:
     """The outcome of an engine that could not give one."""
     messages = dict.fromkeys(("sent", "delivered", "dropped", "bytes"), 0)
     return Outcome(status, message, time=0.0, statuses={}, alive=[], pids={}, messages=messages)
-
-
-def wait_for(work: Coroutine[Any, Any, T]) -> T:
-    """Run `work` to its end from ordinary code. Ctrl-C cancels it, and waits for it to clean up.
-
-    Inside a running event loop, as in a notebook, it runs on a loop in another thread.
-    """
-    try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        pass
-    else:
-        return _wait_in_thread(work)
-    return asyncio.run(work)
-
-
-def _wait_in_thread(work: Coroutine[Any, Any, T]) -> T:
-    loop = asyncio.new_event_loop()
-    task = loop.create_task(work)
-
-    async def follow() -> T:
-        return await task
-
-    def drive() -> T:
-        with asyncio.Runner(loop_factory=lambda: loop) as runner:
-            return runner.run(follow())
-
-    with ThreadPoolExecutor(1, thread_name_prefix="swarm") as pool:
-        future = pool.submit(drive)
-        try:
-            return future.result()
-        except KeyboardInterrupt:
-            with suppress(RuntimeError):
-                loop.call_soon_threadsafe(task.cancel)
-            if isinstance(future.exception(), asyncio.CancelledError):
-                raise
-            return future.result()

@@ -1,5 +1,6 @@
 """A run as the terminal sees it: progress, then the answer, then the exit status."""
 
+import dataclasses
 import shlex
 import signal
 from collections.abc import Iterator, Mapping
@@ -16,15 +17,16 @@ from swarm.cli.options import quiet_stdout
 from swarm.cli.progress import Ticker, describe
 from swarm.cli.tables import rich_table
 from swarm.engines.base import EngineOptions
-from swarm.errors import InputError, SwarmError
-from swarm.launch import Launch, wait_for
+from swarm.errors import SwarmError
+from swarm.launch import Launch
 from swarm.plan import Plan
 from swarm.problems.base import Table
-from swarm.records.folder import fresh_path, to_json
+from swarm.records.folder import fresh_folder, to_json
 from swarm.records.summary import Result
 from swarm.records.wording import answer_facts, explanation, headline, listed, run_facts
 from swarm.scenario.model import Scenario
 from swarm.units import plural, printable
+from swarm.waiting import wait_for
 
 RUNS = Path("runs")
 MOST_ROWS = 50
@@ -42,26 +44,19 @@ def run_and_show(
     as_json: bool = False,
 ) -> NoReturn:
     """Run `scenario` into `out`, or into a new folder under `runs`, and exit with its status."""
-    folder = out or fresh_path(RUNS, Path(scenario.source.name).stem)
-    launch = Launch(scenario, engine, options, folder)
+    launch = Launch(scenario, engine, options, out)
     try:
         with ended_like_ctrl_c(), quiet_stdout(), Ticker() as ticker:
             result = _follow(launch, ticker, reference)
     except KeyboardInterrupt:
-        typer.echo("Interrupted.", err=True)
         if launch.result is not None:
             _show(launch.result, as_json)
+        typer.echo("Interrupted.", err=True)
         raise typer.Exit(INTERRUPTED) from None
     except SwarmError as error:
-        if launch.result is None or isinstance(error, InputError):
+        if launch.result is None:
             raise
-        # An engine's failure is the result's message, which is about to be shown.
-        if as_json or launch.result.message != str(error):
-            complain(error)
-        _show(launch.result, as_json)
-        raise typer.Exit(NOT_CONVERGED) from None
-    if as_json and not result.converged:
-        typer.echo(printable(f"{result.status}: {result.message}"), err=True)
+        result = dataclasses.replace(launch.result, status="failed", message=str(error))
     _show(result, as_json)
     statuses = {"converged": 0, "interrupted": INTERRUPTED}
     raise typer.Exit(statuses.get(result.status, NOT_CONVERGED))
@@ -70,7 +65,8 @@ def run_and_show(
 def _follow(launch: Launch, ticker: Ticker, reference: bool) -> Result:
     ticker.show("designing")
     plan = launch.prepare()
-    ticker.note(f"{outline(plan)}, {launch.engine} engine")
+    launch.folder = launch.folder or fresh_folder(RUNS, Path(plan.scenario.source.name).stem)
+    ticker.note(f"{outline(plan)}, on the {launch.engine} engine; logs in {launch.folder}")
     ticker.show("starting the agents")
     count = len(plan.names)
     result = wait_for(launch.run(lambda progress: ticker.show(describe(progress, count))))
@@ -107,6 +103,11 @@ def ended_like_ctrl_c() -> Iterator[None]:
 def _show(result: Result, as_json: bool) -> None:
     for warning in result.warnings:
         typer.echo(f"{typer.style('warning:', fg='yellow')} {printable(warning)}", err=True)
+    failed = result.status == "failed"
+    if failed:
+        complain(result.message)
+    elif as_json and not result.converged:
+        typer.echo(printable(result.message), err=True)
     if as_json:
         typer.echo(to_json(result.summary))
         return
@@ -117,10 +118,13 @@ def _show(result: Result, as_json: bool) -> None:
         _show_heading(console, f"Part {number} of {len(result.parts)}: {members}", "bold")
         _show_facts(console, list(answer_facts(part)))
         _show_table(console, part["table"])
-    _show_table(console, result.table)
+    table = result.table
+    if table is not None and not result.converged:
+        table = table | {"title": f"{table['title']}, so far"}
+    _show_table(console, table)
     summary, colour = result.summary, _COLOURS.get(result.status, "yellow")
     _show_heading(console, headline(summary), f"bold {colour}")
-    for line in explanation(summary).splitlines():
+    for line in [] if failed else explanation(summary).splitlines():
         console.print(Text(printable(line)), soft_wrap=True)
     facts = [*answer_facts(summary), *run_facts(summary), ("folder", str(result.folder))]
     if result.rounds:

@@ -2,11 +2,12 @@
 
 import itertools
 import json
+import os
 import re
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +31,17 @@ def fresh_path(parent: Path, name: str) -> Path:
     stem = re.sub(r"[^\w.-]+", "-", name).strip("-.")[:60] or "run"
     stem += time.strftime("-%Y%m%d-%H%M%S")
     paths = (parent / (stem if k == 1 else f"{stem}-{k}") for k in itertools.count(1))
-    return next(path for path in paths if not path.exists())
+    return next(path for path in paths if not os.path.lexists(path))
+
+
+def fresh_folder(parent: Path, name: str) -> Path:
+    """Make a `fresh_path`. Runs that start in the same second each get their own."""
+    with writing(parent, InputError):
+        parent.mkdir(parents=True, exist_ok=True)
+        while True:
+            with suppress(FileExistsError):
+                (path := fresh_path(parent, name)).mkdir()
+                return path
 
 
 def check_unused(folder: Path) -> None:

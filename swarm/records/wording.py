@@ -26,8 +26,7 @@ def headline(summary: Mapping[str, Any]) -> str:
 
 def explanation(summary: Mapping[str, Any]) -> str:
     """The summary's message, unless it only repeats the headline."""
-    message: str = summary.get("message", "")
-    return "" if message.rstrip(".").lower() == summary["status"] else message
+    return "" if summary["status"] == "interrupted" else str(summary.get("message", ""))
 
 
 def answer_facts(answer: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

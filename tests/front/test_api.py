@@ -12,7 +12,7 @@ import pytest
 
 import swarm
 from swarm.engines import sim
-from swarm.records.folder import fresh_path, save_scenario
+from swarm.records.folder import fresh_folder, save_scenario
 
 CENTERS = [[0, 1], [2, 5], [4, 0], [6, 2]]
 SCENARIO = {
@@ -123,7 +123,8 @@ def test_ctrl_c_raises_with_the_result_so_far(tmp_path, in_a_loop):
     def press(progress):
         if not pressed and progress.round:
             pressed.append(progress)
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            for _ in range(3):
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
     def run():
         with pytest.raises(swarm.Interrupted) as interruption:
@@ -155,6 +156,14 @@ def test_an_engine_that_breaks_still_leaves_a_summary(tmp_path, monkeypatch):
     assert (summary["status"], summary["message"]) == ("failed", "the broker is gone")
 
 
+def test_a_failed_central_solve_leaves_the_answer_standing(monkeypatch):
+    problem = swarm.load(SCENARIO).problem.build(0)
+    monkeypatch.setattr(type(problem), "reference", lambda *_: 1 / 0)
+    result = swarm.run(SCENARIO, "sim", reference=True)
+    assert (result.status, result.reference) == ("converged", None)
+    assert "The central solve failed" in result.warnings[0]
+
+
 def test_a_run_never_overwrites(tmp_path):
     swarm.run(SCENARIO, "sim", out=tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
@@ -165,11 +174,10 @@ def test_a_run_never_overwrites(tmp_path):
 
 
 def test_folder_names_are_safe_and_new(tmp_path):
-    first = fresh_path(tmp_path, "../a b/$(x)")
-    first.mkdir()
+    first = fresh_folder(tmp_path, "../a b/$(x)")
     assert first.parent == tmp_path
     assert first.name.startswith("a-b-x-")
-    assert fresh_path(tmp_path, "../a b/$(x)") != first
+    assert fresh_folder(tmp_path, "../a b/$(x)") != first
 
 
 @pytest.mark.parametrize("name", swarm.examples())
