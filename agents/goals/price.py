@@ -4,7 +4,7 @@ Rows are feasible in every round, so a wave can add up the cost of a true plan. 
 a lower bound, through `Platform.ceiling`. The verdict rests on the gap between the two alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,48 +13,33 @@ from msgspec import Struct
 from agents.codec import Array, decode, encode
 from agents.goals.base import Decision, Goal, Tally
 from agents.goals.gap import relative_gap
+from agents.goals.integer.mining import MiningRelaxation
+from agents.goals.integer.wta import AssignmentRelaxation
+from agents.goals.responses import Responses
+from agents.goals.search import Relaxation, Search
+from agents.goals.stages import Stages
 from agents.machine import Verdict
 from agents.terms.mining import Minelayer
-from agents.terms.platform import Platform, Response
+from agents.terms.platform import Platform
 from agents.terms.wta import Assigner
 
-_PLATFORMS: dict[str, type[Platform]] = {"wta": Assigner, "mining": Minelayer}
+_PLATFORMS: dict[str, Callable[..., Platform]] = {"wta": Assigner, "mining": Minelayer}
+_RELAXATIONS: dict[str, Callable[..., Relaxation]] = {
+    "wta": AssignmentRelaxation,
+    "mining": MiningRelaxation,
+}
 
 
 def build(data: dict[str, Any], agent: int, agents: int, tolerance: float) -> Goal:
-    return PriceGoal(_PLATFORMS[data["term"]](**data["platform"]), agents, tolerance)
+    def solver(platform: dict[str, Any]) -> Goal:
+        if data["integer"]:
+            relaxation = _RELAXATIONS[data["term"]](agent, **platform)
+            return Search(relaxation, agents, tolerance, data["max_nodes"])
+        return PriceGoal(_PLATFORMS[data["term"]](**platform), agents, tolerance)
 
-
-class Responses:
-    """A platform's latest response, and a smooth average of about the last quarter of them.
-
-    On a linear program the iteration circles the solution, closing in slowly. The centre of the
-    circle is known much sooner. Averaging changes what is reported, never the iteration.
-    """
-
-    _DEPTH = 6
-    _SPEED = 30
-
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._count = 0
-        self._filter = np.zeros((self._DEPTH + 1, 2 * size + 1))
-
-    def add(self, response: Response) -> None:
-        """Pass a response through a chain of moving averages, whose memory grows with the count."""
-        chain, size = self._filter, self._size
-        chain[0, :size], chain[0, size:-1], chain[0, -1] = response
-        if self._count:
-            weight = self._SPEED / (self._count + self._SPEED)
-            chain[1:] += weight * (chain[:-1] - chain[1:])
-        else:
-            chain[1:] = chain[0]
-        self._count += 1
-
-    def readings(self) -> list[Response]:
-        """The latest, then the average. Both have feasible rows."""
-        size = self._size
-        return [Response(kept[:size], kept[size:-1], kept[-1]) for kept in self._filter[[0, -1]]]
+    if "stages" in data:
+        return Stages(data, agent, agents, tolerance, solver)
+    return solver(data["platform"])
 
 
 class _Directive(Struct, array_like=True):

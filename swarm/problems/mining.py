@@ -15,7 +15,7 @@ from swarm.problems.price import (
     PriceProblem,
     PriceSettings,
     amounts,
-    refuse_negative,
+    matrix,
 )
 from swarm.scenario.fields import Matrix
 
@@ -88,16 +88,7 @@ class MiningSettings(PriceSettings):
         shape = np.shape((drawn or data)["endurance_cost"])
         if 0 in shape:
             raise InputError("problem.endurance_cost: give at least one platform and one field")
-        visit_cost = np.zeros(shape)
-        for name in _MATRICES:
-            cost = np.array(data[name], dtype=float)
-            if cost.shape != shape:
-                raise InputError(
-                    f"problem.{name}: needs {shape[0]} rows (platforms) of {shape[1]} numbers "
-                    f"(fields), but has {' rows of '.join(map(str, cost.shape))}"
-                )
-            refuse_negative(cost, name)
-            visit_cost += cost
+        endurance, survivability = (matrix(data[name], shape, name) for name in _MATRICES)
         vectors = {
             name: amounts(data[name], count, name, each)
             for names, count, each in (
@@ -106,7 +97,9 @@ class MiningSettings(PriceSettings):
             )
             for name in names
         }
-        return MiningProblem(visit_cost, **vectors, integer=self.integer, max_nodes=self.max_nodes)
+        return MiningProblem(
+            endurance + survivability, **vectors, integer=self.integer, max_nodes=self.max_nodes
+        )
 
 
 class MiningProblem(PriceProblem):

@@ -51,11 +51,23 @@ def amounts(given: Any, count: int, field: str, each: str) -> Array:
             f"problem.{field}: needs one number for each {each}, which is {count}, "
             f"but has {len(numbers)}"
         )
-    refuse_negative(numbers, field)
+    _refuse_negative(numbers, field)
     return np.broadcast_to(numbers, count).copy()
 
 
-def refuse_negative(numbers: Array, field: str) -> None:
+def matrix(given: Any, shape: tuple[int, ...], field: str) -> Array:
+    """A row for each platform and a column for each task, with no negative entry."""
+    numbers = np.array(given, dtype=float)
+    if numbers.shape != shape:
+        raise InputError(
+            f"problem.{field}: needs {shape[0]} rows, one for each platform, of {shape[1]} "
+            f"numbers, but has {' rows of '.join(map(str, numbers.shape))}"
+        )
+    _refuse_negative(numbers, field)
+    return numbers
+
+
+def _refuse_negative(numbers: Array, field: str) -> None:
     if (numbers < 0).any():
         place = "".join(f".{k}" for k in np.unravel_index(numbers.argmin(), numbers.shape))
         raise InputError(f"problem.{field}{place}: must be 0 or more, not {numbers.min():g}")
@@ -118,32 +130,38 @@ class PriceProblem(Problem):
             np.ones(self.agents) if alive is None else np.isin(range(self.agents), [*alive]) * 1.0
         )
 
-    def _plan(self, statuses: Mapping[int, Status]) -> Array:
-        plan = np.zeros((self.agents, self.size))
+    def _plans(self, statuses: Mapping[int, Status]) -> list[Array]:
+        """The agents' own rows, and each plan that one of them holds as the search's best.
+
+        Rows are feasible each alone, so they make a plan whether or not their owners agree.
+        """
+        plans = [np.zeros((self.agents, self.size))]
         for agent, status in statuses.items():
-            row = status.piece.get("plan")
-            if row is not None and np.isfinite(row).all():
-                plan[agent] = row
-        return plan
+            plans[0][agent] = np.nan_to_num(status.piece.get("plan", 0.0))
+        held = {status.piece.get("objective"): status.piece for status in statuses.values()}
+        for piece in held.values():
+            if piece.get("best"):
+                plans.append(np.zeros_like(plans[0]))
+                for agent, task, amount in piece["best"]:
+                    plans[-1][agent, task] = amount * (agent in statuses)
+        return plans
 
     def assemble(self, statuses: Mapping[int, Status]) -> Answer:
-        """Rows are feasible each alone, so they make a plan whether or not their owners agree."""
-        plan = self._plan(statuses)
-        objective = self.objective(plan)
-        pieces = [status.piece for status in statuses.values()]
-        bound = proven_bound(statuses)
+        plan = min(self._plans(statuses), key=self.objective)
+        objective, bound = self.objective(plan), _proven_bound(statuses)
         details: dict[str, Any] = {}
         if bound is not None:
             bound = min(bound, objective)
             details["gap"] = relative(objective - bound, objective)
         if self.integer:
-            details["nodes"] = max((piece.get("nodes", 0) for piece in pieces), default=0)
+            counts = [status.piece.get("nodes", 0) for status in statuses.values()]
+            details["nodes"] = max(counts, default=0)
         return Answer(plan.tolist(), objective, bound, details)
 
     def error(self, statuses: Mapping[int, Status], reference: Answer) -> float:
-        if not statuses or reference.objective is None:
+        reached = self.assemble(statuses).objective
+        if not statuses or reached is None or reference.objective is None:
             return math.inf
-        reached = self.objective(self._plan(statuses))
         return relative(reached - reference.objective, reference.objective)
 
     def table(self, answer: Answer, names: Sequence[str]) -> Table:
@@ -155,11 +173,11 @@ class PriceProblem(Problem):
         return Table("Plan", ["platform", self.task, "amount"], rows)
 
 
-def proven_bound(statuses: Mapping[int, Status]) -> float | None:
-    """The lowest bound that these agents hold for a swarm that all of them belong to."""
-    bounds = [
-        status.piece["bound"]
-        for status in statuses.values()
-        if status.piece.get("bound") is not None and statuses.keys() <= set(status.piece["members"])
-    ]
-    return float(min(bounds)) if bounds else None
+def _proven_bound(statuses: Mapping[int, Status]) -> float | None:
+    """The lowest of the agents' bounds, if each is for a swarm that all of them belong to."""
+    pieces = [status.piece for status in statuses.values()]
+    if not pieces or any(piece.get("bound") is None for piece in pieces):
+        return None
+    if not all(statuses.keys() <= set(piece["members"]) for piece in pieces):
+        return None
+    return float(min(piece["bound"] for piece in pieces))

@@ -42,8 +42,10 @@ class AssignmentProblem(PriceProblem):
             return Traits(1.0 / (float(self.values.mean()) or 1.0))
         logs = np.sort(np.log(values))[::-1]
         level = ((np.cumsum(logs) - cover) / np.arange(1, len(logs) + 1)).max()
-        price = float(np.minimum(values, np.exp(max(level, logs[0] - 15))).mean())
-        return Traits(3.0 * max(1.0, cover / self.agents / 2) / price)
+        prices = np.minimum(values, np.exp(max(level, logs[0] - 15)))
+        if self.integer:  # agents then agree on the heights of the tangents at these prices
+            return Traits(0.7 / float((prices * (1 + np.log(values / prices))).mean()))
+        return Traits(3.0 * max(1.0, cover / self.agents / 2) / float(prices.mean()))
 
     def reference(self, alive: Sequence[int] | None = None) -> Answer:
         data = self.values, self.probabilities, self.units * self.present(alive)

@@ -1,16 +1,26 @@
 """The `problem` section for `kind: wta`."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import PositiveInt, model_validator
+from pydantic import BeforeValidator, PositiveInt, model_validator
 
 from agents.codec import Array
 from swarm.errors import InputError
-from swarm.problems.price import OneOrEach, PriceGenerator, PriceProblem, PriceSettings, amounts
+from swarm.problems.price import (
+    OneOrEach,
+    PriceGenerator,
+    PriceProblem,
+    PriceSettings,
+    amounts,
+    matrix,
+)
 from swarm.problems.wta.instance import read_instance
 from swarm.problems.wta.problem import AssignmentProblem
-from swarm.scenario.fields import InputFile, ProbabilityMatrix
+from swarm.problems.wta.staged import Stage, StagedProblem
+from swarm.scenario.fields import InputFile, Model, ProbabilityMatrix, fault
+
+_MAX_STAGES = 1000
 
 
 class AssignmentGenerator(PriceGenerator):
@@ -26,6 +36,31 @@ class AssignmentGenerator(PriceGenerator):
         return values, random.uniform(0.1, 0.9, shape).round(3), 1.0
 
 
+class StageSettings(Model):
+    """One stage of a dynamic assignment."""
+
+    units: OneOrEach | None = None
+    """The most that each platform may use. By default, an even share of what it has left."""
+    probabilities: ProbabilityMatrix | None = None
+    """The chances in this stage, if they differ from the problem's."""
+    arrivals: OneOrEach | None = None
+    """Value added to each target as the stage begins."""
+
+
+def _count_or_list(value: Any) -> Any:
+    if isinstance(value, int) and not isinstance(value, bool) and 0 < value <= _MAX_STAGES:
+        return [{}] * value
+    if not isinstance(value, list | tuple) or not 0 < len(value) <= _MAX_STAGES:
+        raise InputError(f"needs a number of stages from 1 to {_MAX_STAGES}, or a list of them")
+    return [{} if stage is None else stage for stage in value]
+
+
+_Stages = Annotated[
+    list[StageSettings],
+    BeforeValidator(_count_or_list, json_schema_input_type=int | list[StageSettings]),
+]
+
+
 class AssignmentSettings(PriceSettings):
     """Assign units to targets, so that the least value is expected to survive."""
 
@@ -39,6 +74,10 @@ class AssignmentSettings(PriceSettings):
     file: InputFile | None = None
     """An instance in the format of Andersen, Pavlikov and Toffolo."""
     generate: AssignmentGenerator | None = None
+    stages: _Stages | None = None
+    """Solve in stages, each with the units and values that are left: their number, or a list."""
+    outcomes: Literal["expected", "sampled"] = "expected"
+    """What a stage leaves of a target: its expected value, or all or nothing by a seeded draw."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -47,6 +86,8 @@ class AssignmentSettings(PriceSettings):
             raise ValueError("give one of `probabilities` with `values`, `file`, or `generate`")
         if self.probabilities is not None and self.values is None:
             raise ValueError("`values` is missing; give one for each column of `probabilities`")
+        if self.outcomes != "expected" and self.stages is None:
+            raise fault(["outcomes"], "says what passes between stages; add `stages` or remove it")
         return self
 
     def build(self, seed: int) -> PriceProblem:
@@ -62,7 +103,24 @@ class AssignmentSettings(PriceSettings):
         if self.values is not None:
             values = amounts(self.values, targets, "values", "target (column of probabilities)")
         units = self._units(each if self.units is None else self.units, agents, "units")
-        return AssignmentProblem(values, probabilities, units, self.integer, self.max_nodes)
+        whole = AssignmentProblem(values, probabilities, units, self.integer, self.max_nodes)
+        if self.stages is None:
+            return whole
+        random = np.random.default_rng([seed, 1])
+        stages = []
+        for number, stage in enumerate(self.stages):
+            field = f"stages.{number}"
+            chances = probabilities
+            if stage.probabilities is not None:
+                chances = matrix(stage.probabilities, (agents, targets), f"{field}.probabilities")
+            most = (
+                None if stage.units is None else self._units(stage.units, agents, f"{field}.units")
+            )
+            given = 0.0 if stage.arrivals is None else stage.arrivals
+            arrivals = amounts(given, targets, f"{field}.arrivals", "target")
+            draws = random.random(targets) if self.outcomes == "sampled" else None
+            stages.append(Stage(chances, most, arrivals, draws))
+        return StagedProblem(whole, stages)
 
     def _units(self, given: object, agents: int, field: str) -> Array:
         units = amounts(given, agents, field, "platform (row of probabilities)")

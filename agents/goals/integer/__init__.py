@@ -1,0 +1,1 @@
+"""The integer versions of the problems in price form, as relaxations for `agents.goals.search`."""

@@ -1,0 +1,101 @@
+"""The mining problem with whole visits. A node pays for some visits, and forbids some more."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.codec import Array
+from agents.goals.base import Tally
+from agents.goals.integer.pivots import Arc, Tree
+from agents.goals.integer.rows import SPARE_OFFERS, RowRelaxation
+from agents.goals.search import Finding, Incumbent, Limit
+from agents.terms.mining import Minelayer
+
+
+class MiningRelaxation(RowRelaxation):
+    term: Minelayer
+
+    def __init__(
+        self,
+        agent: int,
+        visit_cost: Array,
+        mission_cost: float,
+        payload: float,
+        required: Array,
+        under_cost: Array,
+        over_cost: Array,
+    ) -> None:
+        super().__init__(agent, len(required), float(under_cost @ required))
+        self._visit_cost, self._mission_cost, self._payload = visit_cost, mission_cost, payload
+        self._fields = required, under_cost, over_cost
+
+    def restrict(self) -> None:
+        most = np.minimum(self._fields[0], self._payload)  # laying more than is required never pays
+        unpaid = self._visit_cost.copy()
+        for field, limit in self.own_limits().items():
+            most[field] *= limit.high
+            unpaid[field] *= 1 - limit.low
+        self.term = Minelayer(unpaid, self._mission_cost, self._payload, *self._fields, most)
+        self.term.fixed_cost = float((self._visit_cost - unpaid).sum())
+
+    def observe(self, x: Array, g: Array) -> Tally:
+        """Each offer is a field, the cost of a visit, and the mines that the relaxation lays."""
+        term, (price, row, _) = self.term, self.responses.steadiest()
+        used = row > 1e-4 * term.most
+        unused = np.flatnonzero(~used & (term.most > 0) & (term.under_cost > term.unit_cost))
+        nearest = unused[np.argsort((term.unit_cost - price)[unused], kind="stable")]
+        fields = np.union1d(np.flatnonzero(used | (self.held > 0)), nearest[:SPARE_OFFERS])
+        offers = [(j, self._visit_cost.item(j), row.item(j)) for j in fields.tolist()]
+        earnings, maxima = self.promises()
+        item = (self.agent, self._payload, self._mission_cost, offers)
+        return Tally(np.append(earnings, term.fixed_cost), maxima, [item])
+
+    def assess(self, tally: Tally) -> Finding:
+        term, items = self.term, sorted(tally.items, key=lambda item: item[0])
+        *earnings, paid = tally.sums.tolist()
+        bound = max(term.least_penalty(p) - e for p, e in zip(-tally.maxima, earnings, strict=True))
+        offers = [
+            _Offer(agent, field, visit, mission, min(payload, term.required.item(field)), mines)
+            for agent, payload, mission, own in items
+            for field, visit, mines in own
+        ]
+        offers.sort(key=lambda offer: -offer.mines)
+        tree = Tree(term.required, term.under_cost, {item[0]: item[1] for item in items})
+
+        arcs: dict[_Offer, Arc] = {}
+        undecided = []
+        for offer in offers:
+            limit = self.limits.get(offer.agent * self.size + offer.field)
+            if limit is None or limit.high:
+                spread = offer.visit_cost / offer.most if limit is None else 0.0
+                arcs[offer] = tree.offer(offer.agent, offer.field, offer.mission_cost + spread)
+                if spread:
+                    undecided.append(offer)
+        tree.descend()
+        value = tree.cost() + paid
+        split = None
+        if undecided:
+            offer = max(undecided, key=lambda offer: _doubt(offer, arcs[offer].flow))
+            variable = offer.agent * self.size + offer.field
+            split = Limit(variable, 1, 1), Limit(variable, 0, 0)
+
+        for offer in offers:
+            arc = arcs.get(offer) or tree.offer(offer.agent, offer.field, 0.0)
+            arc.unit_cost, arc.visit_cost = offer.mission_cost, offer.visit_cost
+        tree.descend()
+        best = Incumbent(tree.cost(), tree.entries())
+        return Finding(bound=max(bound, 0.0), value=value, split=split, incumbent=best)
+
+
+class _Offer(NamedTuple):
+    agent: int
+    field: int
+    visit_cost: float
+    mission_cost: float
+    most: float
+    mines: float
+
+
+def _doubt(offer: _Offer, mines: float) -> tuple[float, float]:
+    """The part of a visit's cost that the relaxation leaves unpaid, and the mines to break ties."""
+    return offer.visit_cost * (1 - mines / offer.most) if mines else 0.0, mines

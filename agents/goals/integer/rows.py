@@ -1,0 +1,84 @@
+"""What both integer problems share. Variable `i * m + j` belongs to platform `i` and task `j`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from agents.codec import Array
+from agents.goals.responses import Responses
+from agents.goals.search import Incumbent, Limit
+from agents.terms.platform import Response
+
+Entries: TypeAlias = list[tuple[int, int, float]]
+"""A sparse plan: platform, task and amount."""
+
+SPARE_OFFERS = 2
+"""How many tasks a platform reveals in a wave beyond those it is likely to serve."""
+
+
+def row_of(entries: Iterable[Sequence[Any]], agent: int, size: int) -> Array:
+    row = np.zeros(size)
+    for platform, task, amount in entries:
+        if platform == agent:
+            row[task] = amount
+    return row
+
+
+class Term(Protocol):
+    def respond(self, y: Array, step: float, share: float) -> Response: ...
+
+    def ceiling(self, response: Response) -> tuple[Array, float]: ...
+
+
+class RowRelaxation(ABC):
+    """The part of a `Relaxation` that does not depend on the costs."""
+
+    term: Term
+
+    def __init__(self, agent: int, size: int, stake: float) -> None:
+        self.agent, self.size, self.stake = agent, size, stake
+        self.limits: dict[int, Limit] = {}
+        self.hint: Any = None
+        self.held = np.zeros(size)
+        """This platform's row of the best plan. It outlasts a restart of the search."""
+        self.responses = Responses(size)
+        self._members: Sequence[int] = []
+
+    @abstractmethod
+    def restrict(self) -> None:
+        """Make `term` for the node that `limits` describe."""
+
+    def own_limits(self) -> dict[int, Limit]:
+        """This platform's limits, by task."""
+        return {
+            variable % self.size: limit
+            for variable, limit in self.limits.items()
+            if variable // self.size == self.agent
+        }
+
+    def pose(
+        self, limits: list[Limit], best: Incumbent | None, hint: Any, members: Sequence[int]
+    ) -> None:
+        self.hint = hint
+        if best is not None:
+            self.held = row_of(best.plan, self.agent, self.size)
+        latest = {limit.variable: limit for limit in limits}
+        if latest != self.limits or members != self._members:
+            self.limits, self._members = latest, members
+            self.responses = Responses(self.size)
+            self.restrict()
+
+    def prox(self, y: Array, step: float) -> Array:
+        response = self.term.respond(y, step, 1.0 / len(self._members))
+        self.responses.add(response)
+        return response.price
+
+    def promises(self) -> tuple[Array, Array]:
+        """For each reading, the earnings, which are summed, and minus the ceiling, for maxima."""
+        ceilings, earnings = zip(*map(self.term.ceiling, self.responses.readings()), strict=True)
+        return np.array(earnings), -np.array(ceilings)
+
+    def piece(self, best: Incumbent | None) -> dict[str, Any]:
+        return {"plan": self.held, "best": [] if best is None else best.plan}
