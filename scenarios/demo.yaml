@@ -7,4 +7,4 @@ problem:
 radio: {topology: ring}
 network: {latency: 10ms, jitter: 2ms, loss: 10%}
 events:
-  - {at: 200ms, link_down: [north, east], for: 300ms}
+  - {at: 30ms, link_down: [north, east], for: 300ms}

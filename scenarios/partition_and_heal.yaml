@@ -4,4 +4,4 @@ problem: {kind: quadratic, generate: {agents: 8, size: 4}}
 radio: {topology: grid, columns: 4}
 network: {latency: 20ms, loss: 5%}
 events:
-  - {at: 500ms, partition: [[0, 1, 4, 5], [2, 3, 6, 7]], for: 4s}
+  - {at: 200ms, partition: [[0, 1, 4, 5], [2, 3, 6, 7]], for: 4s}

@@ -5,4 +5,4 @@ radio: {topology: grid, columns: 4}
 network: {latency: 20ms}
 compute: 5ms
 events:
-  - {at: 300ms, slow: 5, factor: 50, for: 3s}
+  - {at: 100ms, slow: 5, factor: 50, for: 3s}
