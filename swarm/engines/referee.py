@@ -95,6 +95,13 @@ class Referee:
         """Whether the script leaves the live agents connected, with the problem that will last."""
         return self._awaited(now) is None and len(self._conditions.faults.parts()) == 1
 
+    def at_rest(self, now: float) -> bool:
+        """Whether each group of connected agents has settled the problem that it has now."""
+        revision = sum(time <= now for time in self._change_times)
+        return not self._running and all(
+            self._verdict(part, revision) for part in self._conditions.parts()
+        )
+
     def failure(self, agent: int, error: object) -> Ending:
         """The ending for an agent whose solver or code has raised `error`."""
         return Ending("failed", f"Agent {self._names[agent]} failed: {error}")
@@ -174,17 +181,17 @@ class Referee:
             return Ending("max_rounds", "The agents used up stop.max_rounds before they agreed.")
         if alive != fate.alive or not fate.reached:
             return None
-        verdicts = [self._verdict(part) for part in fate.parts]
+        verdicts = [self._verdict(part, len(self._change_times)) for part in fate.parts]
         if None in verdicts or self._conditions.parts() != fate.parts:
             return None
         if len(verdicts) == 1 and (verdict := verdicts[0]) is not None:
             return Ending(verdict.status, verdict.detail.get("message", _MESSAGES[verdict.status]))
         return self._partitioned("Each part has settled its own problem.")
 
-    def _verdict(self, part: list[int]) -> Verdict | None:
-        """The verdict that these agents share, if it is about just them and the latest data."""
+    def _verdict(self, part: list[int], revision: int) -> Verdict | None:
+        """The verdict that these agents share, if it is about just them and that data."""
         verdict = self.statuses[part[0]].verdict
-        if verdict is None or verdict.revision != len(self._change_times):
+        if verdict is None or verdict.revision != revision:
             return None
         stance = _stance(self.statuses[part[0]])
         agreed = all(_stance(self.statuses[agent]) == stance for agent in part)

@@ -30,6 +30,7 @@ from swarm.engines.base import (
     network_journal,
 )
 from swarm.engines.referee import INTERRUPTED, Ending, Referee
+from swarm.units import format_duration
 
 if TYPE_CHECKING:
     from swarm.plan import Plan
@@ -41,6 +42,8 @@ _REPORT_EVERY = 0.5
 _CHECKPOINT_ROUNDS = 10
 _MOST_IDLE_STEPS = 200_000
 """Steps with no solve and no time passing, after which a run is given up."""
+_QUIET_SECONDS = 30.0
+"""How often to look for a quiet wait, and how much of its end to simulate all the same."""
 _TRAFFIC_GROWTH = 0.02
 """Traffic is logged at gaps of this share of the time so far, and at most once a round."""
 
@@ -137,6 +140,8 @@ class Simulation:
         self._to_start = list(self._platforms)
         self._acting = 0
         self._idle_steps = 0
+        self._quiet_at = _QUIET_SECONDS
+        self._skipped = 0.0
         self._observer = observer
         self._look_at = 0.0 if observer else math.inf
         self._traffic_gap = max(plan.specs[0].round_time, 1e-4)
@@ -228,6 +233,8 @@ class Simulation:
     def _move_on(self) -> Ending | None:
         """Set the clock to the next instant at which something happens."""
         upcoming = self._network.times[0]  # This runs for each message: `min` costs thrice as much.
+        if upcoming == math.inf and self.now >= self._quiet_at:
+            self._skip_quiet_wait()
         if self._times[0] < upcoming:
             upcoming = self._times[0]
         if self._conditions.next_time < upcoming:
@@ -252,6 +259,21 @@ class Simulation:
         self.now, self._idle_steps = upcoming, 0
         return None
 
+    def _skip_quiet_wait(self) -> None:
+        """If settled agents would only trade heartbeats until a far event, hold their timers.
+
+        No message may be under way. Agents count silence in timer calls, so they suspect no one.
+        """
+        self._quiet_at = self.now + _QUIET_SECONDS
+        until = min(self._conditions.next_time, self._max_time) - _QUIET_SECONDS
+        if until > self._quiet_at and self._referee.at_rest(self.now):
+            self._skipped += until - self.now
+            self._quiet_at = until
+            for platform in self._platforms:
+                if platform.alarm < until:
+                    platform.alarm = until
+                    self._schedule(until, platform)
+
     def _start(self, platform: _Platform) -> None:
         if platform.machine is None and self._conditions.is_alive(platform.id):
             self._acting = platform.id
@@ -271,6 +293,10 @@ class Simulation:
                 self._referee.report(platform.machine.status())
             platform.machine = platform.result = None
             platform.alarm = platform.solved_at = math.inf
+
+    def machines(self) -> list[Machine]:
+        """Those of the agents that are up."""
+        return [p.machine for p in self._platforms if p.machine is not None]
 
     def _statuses(self) -> dict[int, Status]:
         return {p.id: p.machine.status() for p in self._platforms if p.machine is not None}
@@ -300,7 +326,14 @@ class Simulation:
         if self._observer is not None and ending.status != "failed":
             self._look(self._observer)
         pids = dict.fromkeys(range(len(self._platforms)), os.getpid())
-        outcome = self._referee.outcome(ending, pids=pids, messages=self._network.traffic())
+        warnings = []
+        if self._skipped:
+            warnings.append(
+                f"Settled agents waited {format_duration(self._skipped)} for the script. That time "
+                "was skipped, and its heartbeats are not among the messages counted."
+            )
+        messages = self._network.traffic()
+        outcome = self._referee.outcome(ending, pids=pids, messages=messages, warnings=warnings)
         self._log_traffic()
         self._journal.extend(self._network.link_records(self.now))
         self.flush()

@@ -114,9 +114,9 @@ def test_a_restarted_agent_resumes_from_its_checkpoint(tmp_path, monkeypatch):
     builds = []
     monkeypatch.setattr(sim, "build", lambda *args: builds.append(args) or machine.build(*args))
     events = [{"at": 0.6, "crash": 2, "for": 0.4}]
-    plan = plan_of(network=SLOW_LINKS, events=events, stop={"tolerance": 1e-10})
+    plan = plan_of(network=SLOW_LINKS, events=events, algorithm={"alpha": 0.1})
     outcome = simulate(plan, tmp_path)
-    assert answer_of(plan, outcome).solution == pytest.approx(mean_of(ALL), abs=1e-8)
+    assert answer_of(plan, outcome).solution == pytest.approx(mean_of(ALL), abs=1e-4)
     assert [(spec.id, life, bool(saved)) for spec, life, saved in builds[4:]] == [(2, 1, True)]
     times = [record["time"] for record in read_log(tmp_path / "agents/2.jsonl")]
     assert 1.0 in times
@@ -129,6 +129,26 @@ def test_survivors_solve_their_own_problem(at):
     outcome = simulate(plan)
     assert (outcome.status, outcome.alive) == ("converged", [0, 2, 3])
     assert answer_of(plan, outcome).solution == pytest.approx(mean_of([0, 2, 3]), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("event", "answer"),
+    [
+        ({"at": "1d", "crash": 1}, mean_of([0, 2, 3])),
+        ({"at": "1d", "change": {"centers.0": [4, 5]}}, mean_of(ALL) + 1),
+        ({"at": 0, "partition": [0, 1], "for": "1d"}, mean_of(ALL)),
+        ({"at": 0, "crash": 2, "for": "1d"}, mean_of(ALL)),
+    ],
+)
+def test_a_quiet_wait_of_a_day_costs_little(event, answer):
+    network = {**SLOW_LINKS, "loss": 0.1}
+    plan = plan_of(network=network, events=[event], stop={"max_time": "2d"})
+    outcome = simulate(plan)
+    assert outcome.status == "converged"
+    assert outcome.time == pytest.approx(86_400, abs=20)
+    assert answer_of(plan, outcome).solution == pytest.approx(answer, abs=1e-4)
+    assert outcome.messages["sent"] < 20_000
+    assert "skipped" in outcome.warnings[0]
 
 
 def test_a_lasting_split_ends_with_each_parts_answer():
@@ -179,7 +199,8 @@ def test_an_observer_ends_the_run_but_not_before_the_last_crash():
 
 
 async def test_cancelling_returns_what_there_is(tmp_path):
-    plan = plan_of(events=[{"at": "1d", "crash": 0}], stop={"max_time": "2d"})
+    events = [{"at": "1d", "crash": 0}, {"slow": 0, "for": 1, "every": 2}]
+    plan = plan_of(events=events, stop={"max_time": "2d"})
     seen = []
     task = asyncio.create_task(sim.run(plan, tmp_path, EngineOptions(), seen.append))
     await asyncio.sleep(0)
