@@ -222,7 +222,7 @@ class Neighbours(ABC, Generic[L]):
             changed = True
         if not link.bits & HEARS:
             link.bits |= HEARS
-            if not link.spare and link.silent < 2 * link.limit:
+            if not link.spare and link.silent < 3 * link.limit:
                 link.limit = min(2 * link.limit, 8 * PATROLS)
         if link.up != bool(flags & HEARS):
             changed = True

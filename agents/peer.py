@@ -87,6 +87,10 @@ class Peer(Neighbours[L]):
         """This agent's share of the motion since the last call, for a method that adapts."""
         return Motion()
 
+    def subgradient(self) -> Array:
+        """The one that the latest prox gives, at `x`."""
+        return (self._y - self.x) / self._step
+
     def save(self) -> dict[str, Any]:
         """The method's part of a checkpoint."""
         return {}
@@ -340,7 +344,7 @@ class Peer(Neighbours[L]):
 
     def _report(self, now: float) -> None:
         waves = self.waves
-        own = self.goal.observe(self.x, (self._y - self.x) / self._step) if waves.fits() else None
+        own = self.goal.observe(self.x, self.subgradient()) if waves.fits() else None
         try:
             report = waves.gather(own, self.motion())
         except ValueError:

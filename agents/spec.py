@@ -51,6 +51,8 @@ class AgentSpec(Struct, frozen=True, kw_only=True):
     """Whether the swarm may change `alpha` as it goes, and leap to its recent average."""
     adapt_from: int = 0
     """The first round in which it may."""
+    uneven_step: float | None = None
+    """If `Z` is not `W`: the design's best `alpha` for terms of curvature 1."""
     options: dict[str, Any] = {}
     """What a method other than splitting needs beside the above."""
 

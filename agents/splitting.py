@@ -63,7 +63,7 @@ class Splitting(Peer[Edge]):
         self._prox_step = 1.0
         self._basis: tuple[list[Edge], list[Edge], Array, Array] = [], [], self.x, self.x
         self._history: deque[tuple[int, list[Edge], list[float], bytes]] = deque(maxlen=HISTORY)
-        self._checked = self.x
+        self._checked = self._gradient = self.x
         self._multipliers: Array | None = None
         self._window = Window()
         self._window_round = 0
@@ -166,10 +166,20 @@ class Splitting(Peer[Edge]):
 
     def motion(self) -> Motion:
         move, self._checked = self.x - self._checked, self.x
-        primal = float(move.dot(move)) * sum(abs(edge.z) for edge in self.active) / 8
+        share = self.alpha / self._prox_step / 4
+        motion = self._motion_of_totals()._replace(primal=float(move.dot(move)) * share)
+        if self.spec.uneven_step is None or self.mended:
+            return motion
+        # Where Z is not W, multipliers also move in loops that no agent feels.
+        gradient = self.subgradient()
+        move, self._gradient = gradient - self._gradient, gradient
+        scale = self.alpha / self.spec.uneven_step / 4
+        return motion._replace(dual=float(move.dot(move)) * scale**2 / share)
+
+    def _motion_of_totals(self) -> Motion:
         owned, _, stack, _ = self._basis
         if not self._window.rounds or not owned:
-            return Motion(primal)
+            return Motion()
         count = len(owned)
         weights = np.array([1 / max(abs(edge.z), abs(edge.w)) for edge in owned])
         pulls = np.array([[edge.pull] for edge in owned])
@@ -179,7 +189,7 @@ class Splitting(Peer[Edge]):
         totals = np.frombuffer(self._history[-1][3]).reshape(count, -1)
         moves = (multipliers - before) * self.alpha, totals - stack[:count]
         squares = np.square([*moves, self._window.mean_step(totals)]).sum(axis=2).dot(weights)
-        return Motion(primal, *squares.tolist())
+        return Motion(0.0, *squares.tolist())
 
     def save(self) -> dict[str, Any]:
         edges = [edge for edge in self.active if edge.two_way and not edge.spare]

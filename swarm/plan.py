@@ -95,8 +95,8 @@ def _problems(scenario: Scenario) -> list[tuple[float, Problem]]:
             raise InputError(f"events[{number}].change: {error}") from None
         if (problem.agents, problem.size, problem.form) != (first.agents, first.size, first.form):
             raise InputError(
-                f"events[{number}].change: leaves {problem.agents} agents and {problem.size} shared "
-                f"numbers; keep the problem's kind, its {first.agents} and its {first.size}"
+                f"events[{number}].change: leaves {problem.agents} agents and {problem.size} "
+                f"shared numbers; keep the problem's kind, {first.agents} agents and {first.size}"
             )
         problems.append((event.at, problem))
     return problems
@@ -132,9 +132,9 @@ def _specs(
     links = _links(design, network)
     slowest = max((link.round_trip for own in links for link in own), default=0.0)
     round_time = max(design.round_time, slowest)
-    suspect_after = settings.suspect_after or max(1.0, SUSPECT_ROUNDS * round_time) * (
-        10 if settings.mode == "lockstep" else 1
-    )
+    burst = min(max((network.link(*pair).burst for pair in design.links), default=1.0), 10.0)
+    silence = max(1.0, SUSPECT_ROUNDS * burst * round_time)
+    suspect_after = settings.suspect_after or silence * (10 if settings.mode == "lockstep" else 1)
     common: dict[str, Any] = {
         "rank": ranks(design.order).tolist(),
         "method": settings.method,
@@ -142,6 +142,7 @@ def _specs(
         "copies": settings.mode == "auto",
         "alpha": steps.first_alpha(settings, design, problem.traits()),
         "gamma": steps.relaxation(settings, design),
+        "uneven_step": steps.uneven_step(design),
         "adapt_from": steps.trusted_rounds(design),
         "adapt": settings.alpha == "auto" and settings.adapt,
         "tolerance": scenario.stop.tolerance,

@@ -21,3 +21,8 @@ def relaxation(settings: AlgorithmSettings, design: Design) -> float:
 def trusted_rounds(design: Design) -> int:
     """If the model is the problem itself, its steps stand for as long as it says they need."""
     return round(1.5 * design.forecast.rounds) if model_of(design.context).exact else 0
+
+
+def uneven_step(design: Design) -> float | None:
+    """What the agents need to balance `alpha` on a design whose `Z` is not its `W`."""
+    return design.forecast.alpha if design.links and abs(design.Z - design.W).max() > 1e-9 else None

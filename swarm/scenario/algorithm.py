@@ -30,8 +30,8 @@ class AlgorithmSettings(Model):
     repair: bool = True
     """Whether agents drop silent links and recruit spare ones."""
     suspect_after: Duration | None = Field(None, gt=0)
-    """The silence after which a link counts as dead. Unless given, 12 rounds and at least 1 s;
-    ten times that in `lockstep`."""
+    """The silence after which a link counts as dead. Unless given, 12 rounds (more if losses come
+    in bursts) and at least 1 s; ten times that in `lockstep`."""
 
     @field_validator("alpha", "gamma", mode="wrap")
     @classmethod

@@ -1,0 +1,19 @@
+import pytest
+
+import swarm
+from benchmarks.campaign import Trial, draw, replay, trial
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_random_swarm_ends_honestly(seed):
+    outcome = trial(seed)
+    assert outcome.fault is None, replay(outcome)
+    if outcome.mode == "auto":
+        expected = "converged" if outcome.connected else "partitioned"
+        assert outcome.status == expected, replay(outcome)
+
+
+def test_a_failure_prints_the_scenario_that_replays_it(tmp_path):
+    path = tmp_path / "replay.yaml"
+    path.write_text(replay(Trial(5, "median", "auto", "failed", True, "went\nwrong")))
+    assert swarm.load(path) == swarm.load(draw(5)[0])
