@@ -1,6 +1,5 @@
 """One run of a comparison: on the `sim` engine, until its true error reaches the target."""
 
-import asyncio
 import math
 import time
 from bisect import bisect_right
@@ -12,6 +11,7 @@ from swarm.comparison.cases import Variant
 from swarm.engines import sim
 from swarm.engines.base import EngineOptions, Observer, Snapshot
 from swarm.errors import SwarmError
+from swarm.launch import wait_for
 from swarm.plan import Plan, make_plan
 from swarm.problems.base import Answer
 from swarm.records.summary import summarise
@@ -120,7 +120,7 @@ class Trial:
         plan = make_plan(self.variant.scenario.with_settings({"seed": self.seed, **settings}))
         gauge = _Gauge(plan, target, deadline, self._optima)
         observer = Observer(gauge.watch, _hop_time(plan) / LOOKS_PER_HOP, RESOLUTION)
-        outcome = asyncio.run(sim.run(plan, None, EngineOptions(observer=observer)))
+        outcome = wait_for(sim.run(plan, None, EngineOptions(observer=observer)))
         summary = summarise(plan, outcome, "sim", time.monotonic() - began, None).summary
         del summary["table"], summary["reference"]
         reached = gauge.reached and outcome.status != "failed"

@@ -153,7 +153,7 @@ def _run_row(run: dict[str, Any]) -> dict[str, Any]:
 
 
 def _cell(value: Any) -> str:
-    """A spreadsheet takes text that starts with one of `=+-@` for a formula, unless it is quoted."""
+    """A spreadsheet takes text that starts with one of `=+-@` for a formula, unless quoted."""
     text = "" if value is None else setting_text(value)
     risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
     return f"'{text}" if risky and isinstance(value, str) and not is_number(text) else text

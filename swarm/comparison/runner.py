@@ -142,12 +142,12 @@ def compare(
     """Run each of `methods`, under each combination of `vary`, on `seeds` seeds.
 
     A method is an algorithm, a design or a mode. Each run is measured until its true error is
-    `target`, by default the scenario's tolerance. `tune` searches for the best step of every method,
-    or of those that it lists. `out` names a folder for the results, from which the same call
-    resumes. Runs are made by `jobs` local processes, or by the Dask cluster at `scheduler`.
+    `target`, by default the scenario's tolerance. `tune` searches for the best step of every
+    method, or of those that it lists. `out` names a folder for the results, from which the same
+    call resumes. Runs are made by `jobs` local processes, or by the Dask cluster at `scheduler`.
     `progress` is called with the tasks done and the tasks in all.
 
-    >>> result = compare("lossy", ["auto", "full"], {"network.loss": [0, 0.3]}, seeds=2)
+    >>> result = compare("clean", ["auto", "lockstep"], {"network.loss": [0, 0.3]}, seeds=2)
     >>> [group["reached"] for group in result.groups]
     [2, 2, 2, 2]
     """

@@ -103,7 +103,7 @@ def _dask_workers(address: str) -> Iterator[Workers]:
 
         def capacity() -> int:
             try:
-                return 2 * max(1, sum(client.nthreads(timeout=CONNECT_SECONDS).values()))
+                return 2 * max(1, sum(client.nthreads().values()))
             except (OSError, AttributeError, RuntimeError):
                 raise SwarmError(f"lost the Dask scheduler at {quoted(address)}") from None
 

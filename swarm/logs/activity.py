@@ -111,7 +111,7 @@ def _activity(log: list[Record], down: list[Span], end: float) -> Activity:
     rounds = resends = previous = 0
     since = 0.0
     for record in log:
-        if record["event"] == "start":
+        if record["event"] in ("start", "resume"):
             since = record["time"]
         elif record["event"] == "resend":
             resends += 1

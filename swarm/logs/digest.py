@@ -1,6 +1,7 @@
 """The summary of a run's logs, which `swarm logs --summary` and the report both show."""
 
 from dataclasses import asdict
+from statistics import median
 from typing import Any
 
 from swarm.logs.activity import find_activity
@@ -13,6 +14,12 @@ from swarm.units import format_duration, plural
 
 NOTABLE_SHARE = 0.2
 """A holdup with less of the critical path than this is not singled out."""
+NOTABLE_FACTOR = 1.5
+"""Nor is a solver or a working link that is not this many times slower than the usual one."""
+
+
+def _amount(holdup: Holdup) -> str:
+    return f"{format_duration(holdup.seconds)}, {holdup.share:.0%} of the critical path"
 
 
 class Digest:
@@ -31,20 +38,32 @@ class Digest:
         """Who held the swarm up, and on which link, in a sentence or two."""
         if not self.holdups:
             return "The logs show no time spent on rounds, so nothing held the swarm up."
+        for holdup in self.holdups:
+            if holdup.share >= NOTABLE_SHARE and self._stands_out(holdup):
+                return f"Held up most by {self._blame(holdup)}: {_amount(holdup)}."
         first = self.holdups[0]
-        amount = f"{format_duration(first.seconds)}, {first.share:.0%} of the critical path"
-        if first.share >= NOTABLE_SHARE and first.seconds > 1.5 * self._usual(first):
-            return f"Held up most by {self._blame(first)}: {amount}."
         links = sum(holdup.share for holdup in self.holdups if holdup.cause in ("link", "cut"))
         return (
-            f"No one agent or link stands out: {links:.0%} of the time went on links. "
-            f"The largest part was {self._blame(first)}: {amount}."
+            f"No agent or link stands out, and {links:.0%} of the time went on links. "
+            f"The largest part was {self._blame(first)}: {_amount(first)}."
         )
 
-    def _usual(self, holdup: Holdup) -> float:
-        """The mean seconds of the other holdups with the same cause."""
-        others = [h.seconds for h in self.holdups if h.cause == holdup.cause and h is not holdup]
-        return sum(others) / len(others) if others else 0.0
+    def _stands_out(self, holdup: Holdup) -> bool:
+        """Among equals the path has to go somewhere, which says nothing about where it goes."""
+        if holdup.cause == "solving":
+            paces = [one.solving / max(1, one.rounds) for one in self.activity]
+            own = paces.pop(holdup.agent)
+            return not paces or own > NOTABLE_FACTOR * median(paces)
+        if holdup.cause != "link" or holdup.link is None:
+            return True
+        ends = set(holdup.link)
+        others = [h for h in self.holdups if h.cause == "link" and set(h.link or ()) != ends]
+        crossings = [other.seconds / other.times for other in others] or [
+            counts["latency"]
+            for link, counts in self.links.items()
+            if set(link) != ends and counts["latency"] is not None
+        ]
+        return not crossings or holdup.seconds / holdup.times > NOTABLE_FACTOR * median(crossings)
 
     def _blame(self, holdup: Holdup) -> str:
         agent = self.words.agent(holdup.agent)
@@ -54,7 +73,7 @@ class Digest:
             "solving": f"{agent} solving{waited}",
             "crashed": f"{agent} being down{waited}",
             "link": f"messages from {agent} on the link {link}",
-            "cut": f"the outage of the link {link}, which silenced {agent}",
+            "cut": f"waiting for {agent} while the link {link} was down",
         }[holdup.cause]
 
     def _cause(self, holdup: Holdup) -> str:
@@ -119,7 +138,7 @@ class Digest:
             ]
             for agent in times
         ]
-        columns = ["agent", "rounds", "solving", "waiting", "down", "resends", "mostly for"]
+        columns = ["agent", "rounds", "solving", "waiting", "down", "resends", "waited most for"]
         return Table(title, columns, rows)
 
     def to_json(self) -> dict[str, Any]:

@@ -6,8 +6,10 @@ whose message came last, then to the round that sent it, and so on back to the s
 of the path belongs to one solver or one link.
 """
 
-from collections import defaultdict
+from bisect import bisect_right
+from collections import Counter, defaultdict
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Literal, TypeAlias
 
 from swarm.logs.activity import EPSILON, Activity
@@ -28,32 +30,60 @@ class Holdup:
     seconds: float
     share: float
     """Of the critical path."""
+    times: int
+    """How often the path passed through it."""
 
 
 class _Ledger:
     """The seconds of the critical path, by cause and by link."""
 
-    def __init__(self, activity: list[Activity], outages: Outages) -> None:
+    def __init__(self, run: Run, activity: list[Activity], outages: Outages) -> None:
         self.activity = activity
         self.outages = outages
         self.seconds: dict[tuple[Cause, int, int | None], float] = defaultdict(float)
+        self.times: Counter[tuple[Cause, int, int | None]] = Counter()
+        self._reunions = [
+            r for r in run.records if r["event"] in ("link_up", "recruit") and "peer" in r
+        ]
 
     def charge(self, cause: Cause, agent: int, waiter: int | None, seconds: float) -> None:
         if seconds > EPSILON:
             self.seconds[cause, agent, waiter] += seconds
+            self.times[cause, agent, waiter] += 1
 
     def charge_wait(self, peer: int, waiter: int, start: float, end: float) -> None:
-        """Share out a wait for `peer`. Time in which `waiter` had its answer is nobody's fault."""
+        """Share out a wait for `peer`, part of which `waiter` may have spent done."""
+        for done, resumed in self.activity[waiter].done:
+            if start < resumed and done < end:
+                self._charge_busy_wait(peer, waiter, start, done)
+                self.charge_pause(max(start, done), min(end, resumed))
+                start = resumed
+        self._charge_busy_wait(peer, waiter, start, end)
+
+    def _charge_busy_wait(self, peer: int, waiter: int, start: float, end: float) -> None:
         sender = self.activity[peer]
-        done = self.activity[waiter].done
-        crashed = merge(done + sender.down)
-        cut = merge(crashed + self.outages.cut((peer, waiter)))
-        idle, down, out = (overlap(spans, start, end) for spans in (done, crashed, cut))
-        solving = min(sender.solved_by(end) - sender.solved_by(start), end - start - out)
-        self.charge("crashed", peer, waiter, down - idle)
-        self.charge("cut", peer, waiter, out - down)
+        left = end - start - self._charge_silence(peer, waiter, start, end)
+        solving = min(sender.solved_by(end) - sender.solved_by(start), left)
         self.charge("solving", peer, waiter, solving)
-        self.charge("link", peer, waiter, end - start - out - solving)
+        self.charge("link", peer, waiter, left - solving)
+
+    def charge_pause(self, start: float, end: float) -> None:
+        """Agents that were done have resumed. If a link's return woke them, they had waited for it.
+
+        Otherwise they had the right answer until something changed, and nobody held them up.
+        """
+        index = bisect_right(self._reunions, end, key=itemgetter("time"))
+        if index and (reunion := self._reunions[index - 1])["time"] > start:
+            self._charge_silence(reunion["peer"], reunion["agent"], start, end)
+
+    def _charge_silence(self, peer: int, waiter: int, start: float, end: float) -> float:
+        """Charge, and return, the time for which `peer` or its link was down."""
+        down = self.activity[peer].down
+        crashed = overlap(down, start, end)
+        silent = overlap(merge(down + self.outages.cut((peer, waiter))), start, end)
+        self.charge("crashed", peer, waiter, crashed)
+        self.charge("cut", peer, waiter, silent - crashed)
+        return silent
 
     def holdups(self) -> list[Holdup]:
         total = sum(self.seconds.values())
@@ -65,13 +95,14 @@ class _Ledger:
             links = {(agent, to): seconds for to, seconds in waiters.items() if to is not None}
             link = max(links, key=links.__getitem__, default=None)
             seconds = sum(waiters.values())
-            found.append(Holdup(cause, agent, link, seconds, seconds / total))
+            times = sum(self.times[cause, agent, waiter] for waiter in waiters)
+            found.append(Holdup(cause, agent, link, seconds, seconds / total, times))
         return sorted(found, key=lambda holdup: -holdup.seconds)
 
 
 def find_holdups(run: Run, activity: list[Activity], outages: Outages) -> list[Holdup]:
     """The parts of the critical path, the longest first."""
-    ledger = _Ledger(activity, outages)
+    ledger = _Ledger(run, activity, outages)
     ends = {n: one.stretches[-1].last.end for n, one in enumerate(activity) if one.stretches}
     time = max(ends.values(), default=0.0)
     if stall := _last_stall(activity, outages, time, run.end):
@@ -104,6 +135,9 @@ def _walk(ledger: _Ledger, agent: int, time: float) -> None:
     waiter = None
     while (step := activity[agent].round_before(time)) is not None:
         ledger.charge("crashed", agent, waiter, overlap(activity[agent].down, step.end, time))
+        for done, resumed in activity[agent].done:
+            if step.end < resumed and done < time:
+                ledger.charge_pause(max(done, step.end), min(resumed, time))
         ledger.charge("solving", agent, waiter, step.solve)
         since = step.start - step.wait
         if step.peer is not None and step.wait > EPSILON:

@@ -36,7 +36,7 @@ class Wording:
             "missed": lambda count: f"missed {plural(count, 'message')}" if count else "",
             "members": lambda count: plural(count, "agent"),
             "factor": "solve time x{:g}".format,
-            "peer": self.agent,
+            "peer": lambda peer: f"peer {self.name(peer)}",
             "peers": lambda peers: f"waiting for {self._group(peers)}",
             "groups": lambda groups: listed([f"({self._group(group)})" for group in groups]),
             "links": self._links,
@@ -69,6 +69,8 @@ class Wording:
         if "src" in fields and "dst" in fields:
             parts.append(self.link(fields.pop("src"), fields.pop("dst")))
         peer, wait = fields.pop("waited_for", None), fields.pop("wait", None)
+        if "round" in fields and "status" not in fields:
+            parts.append(f"round {fields.pop('round')}")
         parts += [self._field(key, value) for key, value in fields.items()]
         if wait:
             whom = "" if peer is None else f" for {self.agent(peer)}"

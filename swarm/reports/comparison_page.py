@@ -1,7 +1,5 @@
 """The report of a comparison."""
 
-import math
-from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from string import ascii_letters
@@ -10,9 +8,10 @@ from typing import Any
 from swarm.comparison.results import FORMATS, Comparison, setting_text
 from swarm.comparison.statistics import METRICS, metric
 from swarm.reports.bands import bands
+from swarm.reports.conclusion import conclusion
 from swarm.reports.page import render, saved_scenario
 from swarm.scenario.numbers import is_number, parse_number
-from swarm.units import format_duration, plural
+from swarm.units import plural
 
 MOST_RUN_ROWS = 10_000
 MOST_BAND_POINTS = 50_000
@@ -33,7 +32,7 @@ def comparison_page(comparison: Comparison, folder: Path) -> str:
         "groups": groups,
         "runs": [_run_row(run) for run in comparison.runs[:MOST_RUN_ROWS]],
     }
-    verdict, explanation = _conclusion(comparison)
+    verdict, explanation = conclusion(comparison)
     context = [
         outline["scenario"],
         outline["problem"],
@@ -106,54 +105,3 @@ def _run_row(run: dict[str, Any]) -> dict[str, Any]:
         run["message"][:200],
     ]
     return {"cells": cells, "reached": run["reached"]}
-
-
-def _conclusion(comparison: Comparison) -> tuple[str, list[str]]:
-    """Which method was fastest, and how firmly the runs show it."""
-    outline = comparison.outline
-    target = f"a true error of {outline['target']:g}"
-    settings: dict[str, list[dict[str, Any]]] = defaultdict(list)
-    for group in comparison.groups:
-        settings[setting_text(group["settings"])].append(group)
-    rankings = [sorted(groups, key=_median_time) for groups in settings.values()]
-    rankings = [ranking for ranking in rankings if math.isfinite(_median_time(ranking[0]))]
-    reached = sum(run["reached"] for run in comparison.runs)
-    lines = [
-        f"{reached:,} of {plural(len(comparison.runs), 'run')} reached {target}, measured against "
-        "the central optimum. Times are scenario times."
-    ]
-    if outline["tuned"]:
-        lines.append(f"The step was tuned, in each setting, for {', '.join(outline['tuned'])}.")
-    if not rankings:
-        return f"No method reached {target} in most of its runs", lines
-    if len(outline["methods"]) == 1:
-        times = [format_duration(f(_median_time(r[0]) for r in rankings)) for f in (min, max)]
-        return f"{outline['methods'][0]} took {' to '.join(dict.fromkeys(times))}", lines
-
-    # Methods with equal medians share a win.
-    wins = Counter(
-        group["method"]
-        for ranking in rankings
-        for group in ranking
-        if _median_time(group) == _median_time(ranking[0])
-    )
-    count = max(wins.values())
-    best = [method for method, won in wins.items() if won == count]
-    where = f" in {count} of {len(settings)} settings" if len(settings) > 1 else ""
-    if close := sum(_is_close(ranking) for ranking in rankings):
-        among = f"In {close} of {len(settings)} settings the" if where else "The"
-        lines.append(f"{among} two fastest methods are too close to tell apart on these seeds.")
-    verb = "had the least median time" if len(best) == 1 else "each had the least median time"
-    return f"{' and '.join(best)} {verb}{where}", lines
-
-
-def _median_time(group: dict[str, Any]) -> float:
-    return math.inf if group["time"]["median"] is None else float(group["time"]["median"])
-
-
-def _is_close(ranking: list[dict[str, Any]]) -> bool:
-    """Whether the intervals of the first two overlap."""
-    if len(ranking) < 2 or ranking[1]["time"]["low"] is None:
-        return False
-    high = ranking[0]["time"]["high"]
-    return high is None or bool(high >= ranking[1]["time"]["low"])

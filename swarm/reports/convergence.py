@@ -9,8 +9,9 @@ import numpy as np
 from agents.codec import Array
 from broker.journal import Record
 from swarm.logs.digest import Digest
+from swarm.logs.folder import Run
 from swarm.logs.outages import Span, merge
-from swarm.thinning import evenly, rounded
+from swarm.thinning import evenly, fair_share, rounded
 
 POINTS = 800
 SHADES = 150
@@ -44,15 +45,9 @@ def convergence(digest: Digest) -> dict[str, Any]:
     if times:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # All NaN.
             worst, median = np.nanmax(residuals, axis=0), np.nanmedian(residuals, axis=0)
-    checks = evenly([record for record in run.records if record["event"] == "check"], POINTS)
     return {
         "residual": {**axes(times), "worst": rounded(worst, 3), "median": rounded(median, 3)},
-        "checks": {
-            **axes([check["time"] for check in checks]),
-            **{
-                key: [check.get(key) for check in checks] for key in ("error", "objective", "bound")
-            },
-        },
+        "checks": _checks(run, axes),
         "shades": {
             kind: axes([time for span in merge(spans, run.end / SHADES) for time in span])
             for kind, spans in _outage_spans(digest).items()
@@ -62,8 +57,34 @@ def convergence(digest: Digest) -> dict[str, Any]:
     }
 
 
+def _checks(run: Run, axes: _Axes) -> dict[str, list[Any]]:
+    """The checks of each group of agents in turn, with a gap between one group and the next."""
+    series: list[list[Record]] = []
+    for log in run.agents:
+        members = None
+        for record in log:
+            if record["event"] in ("start", "resume", "change"):
+                members = None
+            elif record["event"] == "check":
+                if record["members"] != members:
+                    series.append([])
+                series[-1].append(record)
+                members = record["members"]
+    series = evenly(series, POINTS)
+    most = fair_share([len(checks) for checks in series], 2 * POINTS)
+    points = [
+        check
+        for checks in series
+        for check in [*evenly(checks, most), {"time": checks[-1]["time"]}]
+    ]
+    keys = ("error", "objective", "bound", "members")
+    return axes([point["time"] for point in points]) | {
+        key: [point.get(key) for point in points] for key in keys
+    }
+
+
 def _residuals(digest: Digest, agent: int, times: Sequence[float]) -> Array:
-    """The agent's latest residual at each of `times`; NaN before the first, and while it is down."""
+    """The agent's latest residual at each of `times`: NaN before the first, and while down."""
     log = [r for r in digest.run.agents[agent] if r["event"] == "round"]
     values = np.array([None, *(record.get("residual") for record in log)], dtype=float)
     at = np.array(times)
@@ -76,14 +97,14 @@ def _residuals(digest: Digest, agent: int, times: Sequence[float]) -> Array:
 def _outage_spans(digest: Digest) -> dict[str, list[Span]]:
     outages = digest.outages
     designed = {frozenset(link) for link in digest.run.design.get("links", [])}
-    # Spare links that are merely out of range are no outage: with motion there are always some.
-    felt = [
-        spans
-        for link, spans in outages.links.items()
-        if frozenset(link) in designed or spans != outages.out_of_range.get(link)
+    # Spare links that are out of range are no outage: with motion there are always some.
+    far = [spans for link, spans in outages.out_of_range.items() if frozenset(link) in designed]
+    down = [
+        spans for link, spans in outages.links.items() if spans != outages.out_of_range.get(link)
     ]
     return {
-        "links down": [span for spans in felt for span in spans],
+        "designed links out of range": [span for spans in far for span in spans],
+        "links down": [span for spans in down for span in spans],
         "links degraded": outages.degraded,
         "agent slowed": [span for spans in outages.slowed.values() for span in spans],
         "agent down": [span for spans in outages.crashes.values() for span in spans],

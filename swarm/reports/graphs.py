@@ -9,6 +9,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from agents.codec import Array
 from broker.journal import Record
 from swarm.logs.digest import Digest
 from swarm.logs.folder import Run
@@ -114,9 +115,11 @@ def _link_spans(
     for pair in shown[1]:
         log = contact.get(pair, [])
         if pair in designed:
-            links[pair].update(designed=always, dropped=between(log, {"suspect"}, {"link_up"}, end))
+            links[pair].update(
+                designed=always, dropped=between(log, {"suspect"}, {"recruit", "link_up"}, end)
+            )
         else:
-            links[pair]["recruited"] = between(log, {"link_up"}, {"suspect"}, end)
+            links[pair]["recruited"] = between(log, {"recruit", "link_up"}, {"suspect"}, end)
     for (a, b), states in links.items():
         states["down"] = merge(outages.links.get((a, b), []) + outages.links.get((b, a), []))
         states["far"] = outages.out_of_range.get((a, b), [])
@@ -159,7 +162,13 @@ def _layout(run: Run, radio: list[Link] | None) -> list[list[float]]:
     if radio is None or len(graph) < 4 or not nx.is_connected(graph):
         places = nx.circular_layout(graph)
     elif len(graph) <= 200:
-        places = nx.kamada_kawai_layout(graph)
+        places = nx.kamada_kawai_layout(graph, pos=_rough_layout(graph))
     else:
-        places = nx.spectral_layout(graph)
+        places = _rough_layout(graph)
     return [places[agent].tolist() for agent in graph]
+
+
+def _rough_layout(graph: nx.Graph) -> dict[int, Array]:
+    """Spectral places, nudged round a circle so that no two agents share one."""
+    spectral, circle = nx.spectral_layout(graph), nx.circular_layout(graph)
+    return {agent: spectral[agent] + 0.05 * circle[agent] for agent in graph}

@@ -56,7 +56,7 @@ def _bars(vectors: list[Array], table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _grid(grid: Array, table: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
-    """A table with a column for the row, one for the column and one for the value names the axes."""
+    """A table that lists row, column and value gives the axes their titles."""
     height, width = grid.shape
     titles = table["columns"] if len(table["columns"]) == 3 else ["row", "column", "value"]
     by_agent = titles[0] == "platform" and height == len(names)

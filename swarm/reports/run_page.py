@@ -48,6 +48,7 @@ def run_page(run: Run) -> str:
         **verdict,
         plan_caption=data["plan"] and data["plan"]["caption"],
         has_objective=any(value is not None for value in checks["objective"] + checks["bound"]),
+        regrouped=not {None, len(run.names)}.issuperset(checks["members"]),
         graph_notes=_graph_notes(data["graphs"]),
         headline=digest.headline(),
         holdups=digest.holdup_table(10),
@@ -139,7 +140,7 @@ def _link_points(digest: Digest) -> dict[str, Any]:
     return {
         "src": [link["src"] for link in links],
         "dst": [link["dst"] for link in links],
-        "loss": rounded((100 * link["dropped"] / link["sent"] for link in links), 3),
+        "loss": [round(100 * link["dropped"] / link["sent"], 1) for link in links],
         "latency": rounded(latencies, 3),
     }
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from swarm.logs.activity import Activity
 from swarm.logs.digest import Digest
-from swarm.logs.outages import Span
+from swarm.logs.outages import Span, overlap
 
 MOST_CELLS = 150_000
 MOST_COLUMNS = 1000
@@ -48,4 +48,4 @@ def _stalls(activity: Activity, end: float) -> list[Span]:
     waits = [(last.start - last.wait, last.start) for last, _ in activity.stretches]
     if activity.stalled_on:
         waits.append((activity.stretches[-1].last.end, end))
-    return [(start, end) for start, end in waits if end - start > limit]
+    return [(a, b) for a, b in waits if b - a - overlap(activity.done, a, b) > limit]

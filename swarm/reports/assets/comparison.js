@@ -21,7 +21,8 @@ const setting = () => DATA.settings[byId("slider").valueAsNumber];
 const settingName = (place, skip) => KEYS
   .map((key, k) => `${key} = ${DATA.vary[key].texts[place[k]]}`)
   .filter((_, k) => k !== skip).join(", ");
-const subtitle = (text) => ({ text: literal(text), font: { size: 13 }, x: 1, xanchor: "right", xref: "paper", y: 0.995, yanchor: "top" });
+/** An axis title that also says what is held fixed, so that an exported figure stands alone. */
+const withSetting = (title, held) => literal(held ? `${title}, at ${held}` : title);
 
 /** The groups along one varied key, with the others held where the slider is. */
 function along(method, k) {
@@ -36,8 +37,9 @@ function drawCosts() {
   const k = byId("against") ? Number(byId("against").value) : DATA.against;
   const { texts, numbers, title } = DATA.vary[KEYS[k]] ?? {};
   const xOf = (group) => (texts ? numbers?.[group.place[k]] ?? group.place[k] : methods.indexOf(group.method));
-  const xaxis = () => (numbers ? axis(literal(title))
-    : labelledAxis(literal(title ?? ""), texts ?? methods, 20, { range: [-0.5, (texts ?? methods).length - 0.5] }));
+  const held = settingName(setting(), k);
+  const xaxis = () => (numbers ? axis(withSetting(title, held))
+    : labelledAxis(withSetting(title ?? "method", held), texts ?? methods, 20, { range: [-0.5, (texts ?? methods).length - 0.5] }));
   const traces = (figure) => methods.map((method) => {
     const groups = along(method, k).sort((a, b) => xOf(a) - xOf(b));
     const points = groups.map(figure);
@@ -51,7 +53,7 @@ function drawCosts() {
       },
     };
   });
-  const shared = { height: 420, showlegend: Boolean(texts), title: subtitle(settingName(setting(), k)) };
+  const shared = { height: 420, showlegend: Boolean(texts) };
   const costs = traces((group) => ["median", "low", "high"].map((key) => group[metric][key]));
   const medians = costs.flatMap((trace) => trace.y).filter((y) => y > 0);
   const wide = Math.max(...medians) > 8 * Math.min(...medians);
@@ -68,12 +70,14 @@ function drawCosts() {
       hovertext: groups.map(({ reached, runs, success: { low, high } }) => (
         `${reached} of ${runs}; 95% interval ${Math.round(100 * low)}% to ${Math.round(100 * high)}%`)),
       hoverinfo: "text+name",
+      text: groups.map(({ reached, runs }) => (reached < runs ? `${reached}/${runs}` : "")),
+      textposition: "outside",
     };
   }), {
     ...shared,
     barmode: texts ? "group" : "overlay",
-    xaxis: labelledAxis(literal(texts ? KEYS[k] : ""), texts ?? methods, 20),
-    yaxis: axis("success rate", { range: [0, 1.02], tickformat: ".0%" }),
+    xaxis: labelledAxis(withSetting(KEYS[k] ?? "method", held), texts ?? methods, 20),
+    yaxis: axis("success rate", { range: [0, 1.05], tickformat: ".0%" }),
   });
 }
 
@@ -95,10 +99,11 @@ function drawCurves() {
     });
   const type = chosen("scale");
   draw("curves", traces, {
-    xaxis: axis(AXIS_TITLES[x], { type, rangemode: "tozero", ...(type === "log" && { dtick: "D2" }) }),
+    xaxis: axis(withSetting(AXIS_TITLES[x], settingName(setting())), {
+      type, rangemode: "tozero", ...(type === "log" && { dtick: "D2" }),
+    }),
     yaxis: errorAxis("true error"),
     shapes: [level(DATA.target, "target")],
-    title: subtitle(settingName(setting())),
     height: 460,
   });
 }

@@ -31,18 +31,20 @@ function short(text) {
 
 function axis(title, more = {}) {
   return {
-    title: { text: title, standoff: 8 },
+    title: { text: title, standoff: 8, font: { size: 13 } },
     gridcolor: "#edf0f3",
     linecolor: "#c3cbd4",
     zeroline: false,
     automargin: true,
     exponentformat: "SI",
     minexponent: 4,
+    minorloglabels: "complete",
     ...more,
   };
 }
 
-const errorAxis = (title) => axis(title, { type: "log", exponentformat: "power", minexponent: 1 });
+const errorAxis = (title) => (
+  axis(title, { type: "log", exponentformat: "power", minexponent: 1, minorloglabels: "none" }));
 
 /** An axis with one place for each label. Of many labels, only some are written. */
 function labelledAxis(title, labels, most, more = {}) {
@@ -58,12 +60,13 @@ function legendEntry(name, color) {
   return { x: [null], y: [null], mode: "markers", name, marker, hoverinfo: "skip" };
 }
 
-/** A dashed level on a log axis, with its label. */
-function level(value, text) {
+/** A dashed level across a figure, named in the legend. */
+function level(value, name) {
   return {
     type: "line", xref: "paper", x0: 0, x1: 1, y0: value, y1: value,
     line: { color: MUTED, width: 1, dash: "dash" },
-    label: { text, textposition: "start", yanchor: "bottom", font: { size: 12, color: "#5b6775" } },
+    name,
+    showlegend: true,
   };
 }
 

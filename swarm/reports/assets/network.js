@@ -55,12 +55,27 @@ const FRAME = [1, 2].map((coordinate) => {
 });
 const PADDING = 0.1 * Math.max(...FRAME.map(([low, high]) => high - low)) || 1;
 
+/** A straight line, or in a small swarm an arc where the line would run through another agent. */
+function route([a, b], places) {
+  const [[x, y], [dx, dy]] = [places[a], [0, 1].map((c) => places[b][c] - places[a][c])];
+  const length = Math.hypot(dx, dy);
+  const blocked = places.length <= 50 && places.some(([px, py]) => {
+    const share = ((px - x) * dx + (py - y) * dy) / length ** 2;
+    return share > 0.05 && share < 0.95 && Math.abs((px - x) * dy - (py - y) * dx) < 0.1 * PADDING * length;
+  });
+  if (!blocked) return [places[a], places[b]];
+  return Array.from({ length: 13 }, (_, step) => {
+    const [share, bend] = [step / 12, 0.6 * (step / 12) * (1 - step / 12)];
+    return [x + share * dx + bend * dy, y + share * dy - bend * dx];
+  });
+}
+
 function drawGraph(id, state, places, always) {
   const count = places.length;
   const crowd = Math.min(1, Math.sqrt(150 / GRAPHS.links.length));
   const lines = Object.entries(LINK_STYLES).map(([name, line]) => {
-    const links = state.links.filter((link) => link[id] === name);
-    const along = (c) => [null, ...links.flatMap(({ ends: [a, b] }) => [places[a][c], places[b][c], null])];
+    const routes = state.links.filter((link) => link[id] === name).map((link) => route(link.ends, places));
+    const along = (c) => [null, ...routes.flatMap((points) => [...points.map((point) => point[c]), null])];
     return {
       x: along(0), y: along(1), name, mode: "lines", hoverinfo: "skip",
       line: { ...line, width: line.width * Math.max(0.3, crowd) },

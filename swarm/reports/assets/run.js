@@ -2,6 +2,7 @@
 "use strict";
 
 const SHADES = {
+  "designed links out of range": "#8995a3",
   "links down": "#e69f00",
   "links degraded": "#d4c41a",
   "agent slowed": "#56b4e9",
@@ -24,20 +25,24 @@ function drawConvergence() {
       { type: "rect", x0, x1, fillcolor: `${SHADES[kind]}2b`, line: { width: 0 }, ...tall }))),
     ...changes[x].map((at, index) => ({
       type: "line", x0: at, x1: at, line: { color: INK, width: 1, dash: "dot" }, ...tall,
-      name: "new data", showlegend: index === 0,
+      layer: "above", name: "new data", showlegend: index === 0,
     })),
   ];
   const keys = Object.keys(shades).map((kind) => legendEntry(kind, `${SHADES[kind]}55`));
-  const line = (name, data, key, color, mode = "lines") => (
-    { x: data[x], y: data[key], name, mode, line: { color, width: 2 }, marker: { size: 5 } });
+  const steps = (name, key, color) => (
+    { x: residual[x], y: residual[key], name, mode: "lines", line: { color, width: 2, shape: "hv" } });
+  const dots = (name, key, color, dash = "solid") => ({
+    x: checks[x], y: checks[key], name, mode: "lines+markers", line: { color, width: 1.5, dash },
+    marker: { size: checks.time.length > 150 ? 2 : dash === "solid" ? 7 : 4 },
+    hovertext: checks.members.map((count) => `a check of ${count} of ${DATA.names.length} agents`),
+  });
   const present = (traces) => traces.filter((trace) => trace.y.some((y) => y !== null));
   const xaxis = () => axis(AXIS_TITLES[x], { rangemode: "tozero" });
-  const dots = checks.time.length > 150 ? "lines" : "lines+markers";
 
   draw("residuals", [...present([
-    line("largest residual", residual, "worst", SERIES[0]),
-    line("median residual", residual, "median", SERIES[5]),
-    line("estimated error", checks, "error", SERIES[1], dots),
+    steps("largest residual", "worst", SERIES[0]),
+    steps("median residual", "median", SERIES[5]),
+    dots("estimated error", "error", SERIES[1]),
   ]), ...keys], {
     xaxis: xaxis(),
     yaxis: errorAxis("residual or error"),
@@ -46,8 +51,8 @@ function drawConvergence() {
   });
   if (!byId("objective")) return;
   draw("objective", [...present([
-    line("objective", checks, "objective", SERIES[0], dots),
-    line("proven lower bound", checks, "bound", SERIES[2], dots),
+    dots("objective", "objective", SERIES[0]),
+    dots("proven lower bound", "bound", SERIES[4], "dot"),
   ]), ...keys], { xaxis: xaxis(), yaxis: axis("objective"), shapes, height: 280 });
 }
 
@@ -108,6 +113,7 @@ function drawLinks(id, values, unit, colorscale) {
     });
     return;
   }
+  const zmax = Math.min(Math.max(...values, 0) * 1.5 || 1, unit === "%" ? 100 : Infinity);
   const [z, hovertext] = [null, ""].map((empty) => DATA.names.map(() => Array(count).fill(empty)));
   values.forEach((value, link) => {
     z[src[link]][dst[link]] = value;
@@ -116,7 +122,7 @@ function drawLinks(id, values, unit, colorscale) {
   });
   draw(id, [{
     type: "heatmap", z, hovertext, hoverinfo: "text", hoverongaps: false, colorscale, xgap: 1, ygap: 1,
-    zmin: 0, zmax: Math.max(...values, 1e-9) * 1.2, texttemplate: count <= 12 ? "%{z:.3~r}" : "",
+    zmin: 0, zmax, texttemplate: count <= 12 ? "%{z:.3~r}" : "",
     colorbar: { title: { text: unit }, thickness: 12, outlinewidth: 0 },
   }], {
     xaxis: labelledAxis("to", DATA.names, 16),
