@@ -17,7 +17,7 @@ from swarm.comparison.results import Comparison
 from swarm.comparison.runner import Runner
 from swarm.comparison.store import unfinished_folder
 from swarm.comparison.workers import Workers, open_workers
-from swarm.records.folder import fresh_path, to_json
+from swarm.records.folder import fresh_folder, to_json
 from swarm.units import plural, printable
 
 _UNLIMITED = 10_000
@@ -28,8 +28,8 @@ def compare_and_show(
     grid: Grid, out: Path | None, jobs: int | None, scheduler: str | None, as_json: bool
 ) -> NoReturn:
     name = f"compare-{Path(grid.scenario.source.name).stem}"
-    folder = out or unfinished_folder(RUNS, grid) or fresh_path(RUNS, name)
     with ended_like_ctrl_c(), open_workers(jobs, scheduler) as workers:
+        folder = out or unfinished_folder(RUNS, grid) or fresh_folder(RUNS, name)
         runner = Runner(grid, folder)
         try:
             _run(runner, workers, folder)

@@ -11,11 +11,11 @@ from swarm.comparison.cases import Variant
 from swarm.engines import sim
 from swarm.engines.base import EngineOptions, Observer, Snapshot
 from swarm.errors import SwarmError
-from swarm.launch import wait_for
 from swarm.plan import Plan, make_plan
 from swarm.problems.base import Answer
 from swarm.records.summary import summarise
 from swarm.thinning import evenly
+from swarm.waiting import wait_for
 
 RESOLUTION = 0.01
 """The true error is looked at whenever the time has grown by this share."""
