@@ -17,6 +17,8 @@ T = TypeVar("T")
 INLINE_SECONDS = 0.005
 """A prox that has lately taken less than this is not worth a thread."""
 
+_MOST_SLACK = 1.0
+
 
 class Host(Protocol):
     """What a transport does for a driver. Every call comes on the loop's thread."""
@@ -41,6 +43,9 @@ class Driver:
     def __init__(self, machine: Machine, host: Host, clock: Clock, compute: float = 0.0) -> None:
         self.slowdown = 1.0
         """Above 1, a prox is held until it has taken so many times its own time, or `compute`."""
+        self.lag = 0.0
+        """Scenario seconds by which an overloaded machine is holding messages up. Timers wait
+        twice this longer, or resends would add to the load that has delayed the answers."""
         self._machine, self._host, self._clock, self._compute = machine, host, clock, compute
         self._loop = asyncio.get_running_loop()
         self._running = False
@@ -89,10 +94,14 @@ class Driver:
             job, out.job = out.job, None
             # Through the loop, so that an agent with no one to wait for still reads its messages.
             self._loop.call_soon(self._solve, job)
-        self._alarm.set(out.wake)
+        self._alarm.set(out.wake + self._slack())
+
+    def _slack(self) -> float:
+        return min(2 * self.lag, _MOST_SLACK)
 
     def _wake_if_due(self, now: float) -> None:
-        if now >= self._machine.out.wake:
+        if now >= self._machine.out.wake + self._slack():
+            self.lag *= 0.9  # In an outage, no message comes to correct it.
             self._machine.wake(now)
 
     def _solve(self, job: Callable[[], object]) -> None:
@@ -120,7 +129,10 @@ class Driver:
 
 def _timed(job: Callable[[], object]) -> tuple[object, float]:
     began = time.perf_counter()
-    return job(), time.perf_counter() - began
+    try:
+        return job(), time.perf_counter() - began
+    except SystemExit as error:
+        raise RuntimeError(repr(error)) from error
 
 
 def in_thread(work: Callable[[], T]) -> "asyncio.Future[T]":

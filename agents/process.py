@@ -61,7 +61,9 @@ class AgentProcess(Member):
             deliveries += self.open(frame)
         if deliveries:
             self._start()  # A neighbour's clock may be a moment ahead.
-            if self._direct and self._running:
+            if not self._direct:
+                self._driver.lag = self.lag
+            elif self._running:
                 self._traffic["delivered"] += len(deliveries)
             self._driver.receive(deliveries)
 

@@ -39,6 +39,8 @@ class _Client(aiomqtt.Client):
         paho.on_message = self._collect
         paho.on_publish = None
         paho.on_socket_register_write = None
+        if self._socket is None:
+            raise aiomqtt.MqttError("it closed the connection")
         self._loop.add_reader(self._socket.fileno(), self._read)
 
     def send(self, topic: str, payload: bytes) -> None:
@@ -56,7 +58,7 @@ class _Client(aiomqtt.Client):
             await asyncio.sleep(0.005)
 
     def _collect(self, _client: object, _userdata: object, message: MQTTMessage) -> None:
-        self._inbox.append((message.topic, message.payload))
+        self._inbox.append((message.topic, bytes(message.payload)))
 
     def _read(self) -> None:
         inbox, seen = self._inbox, -1

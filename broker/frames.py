@@ -2,7 +2,7 @@
 
 import struct
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
 import msgspec
@@ -34,7 +34,7 @@ class Framing(Generic[Item]):
         """By cause: `malformed`, `oversized`, `stale` or `other_run`."""
         self._session, self._life = assignment.session, assignment.life
         self._limit = assignment.frame_limit
-        self._decode = msgspec.msgpack.Decoder(incoming).decode
+        self._decode: Callable[[memoryview], list[Item]] = msgspec.msgpack.Decoder(incoming).decode
         self._encode = msgspec.msgpack.Encoder().encode
 
     def pack(self, moment: float, items: list[Send] | list[Delivery]) -> Iterator[bytes]:

@@ -38,6 +38,8 @@ class Member(ABC):
         self.name = name
         self.topics = Topics(run)
         self.clock = Clock()
+        self.lag = 0.0
+        """Scenario seconds by which recent frames came later than the link model meant them to."""
         self._assign_topic = self.topics.assign(name)
         self.connection = Connection(
             address, [self._assign_topic, self.topics.beat], self._receive, self._connected
@@ -54,7 +56,7 @@ class Member(ABC):
         self._log = bytearray()
         self._logs_sent = 0
         self._recent_logs: deque[bytes] = deque(maxlen=_REPEATED_LOGS)
-        self._frames, self._lag = 0, 0.0
+        self._frames, self._total_lag = 0, 0.0
 
     @abstractmethod
     async def load(self, assignment: Assignment) -> None:
@@ -116,8 +118,10 @@ class Member(ABC):
         opened = self.framing.open(frame, least_life)
         if opened is None:
             return []
+        late = max(0.0, self.clock.now() - opened[0])
+        self.lag += 0.25 * (late - self.lag)
         self._frames += 1
-        self._lag += max(0.0, self.clock.now() - opened[0])
+        self._total_lag += late
         return opened[1]
 
     def report(self, last: Literal["stopped", "failed"] | None = None, error: str = "") -> None:
@@ -139,7 +143,7 @@ class Member(ABC):
             traffic=traffic,
             rejected=dict(self.framing.rejected) if loaded else {},
             frames=self._frames,
-            lag=self._lag,
+            lag=self._total_lag,
         )
         self.connection.publish(self.topics.report(self.name), msgspec.msgpack.encode(report))
 

@@ -13,6 +13,10 @@ from broker.network import Conditions, Network, NetworkSpec
 from broker.packets import Send
 from broker.topics import member_name
 
+_WIDE, _HOLD_SECONDS = 4, 0.0005
+"""A frame for so many recipients is held so long. In a dense design others for the same recipients
+are on their way, and one message for each recipient costs far less than one for each link."""
+
 
 class Relay(Member):
     """Serves its share of the senders. Deliveries due together for one agent share a message."""
@@ -46,7 +50,7 @@ class Relay(Member):
             self._deliver()
 
     def handle(self, messages: list[Message]) -> None:
-        now = self.clock.now()
+        now, recipients = self.clock.now(), 0
         for topic, frame in messages:
             sender = self._senders.get(topic)
             if sender is None:
@@ -55,8 +59,13 @@ class Relay(Member):
             sends: list[Send] = self.open(frame, self._lives[sender])
             if self._conditions.is_alive(sender):  # A crashed process takes a moment to die.
                 self._network.send(now, sender, sends)
-        if self.clock.started:
+                recipients = max(recipients, sum(len(parts) for _, parts in sends))
+        if not self.clock.started:
+            return
+        if recipients < _WIDE:
             self._deliver()
+        else:
+            self._alarm.set(max(self._network.next_time, now + _HOLD_SECONDS / self.clock.scale))
 
     def tick(self) -> tuple[bytes, dict[str, int]]:
         return b"", self._network.traffic()
@@ -67,7 +76,8 @@ class Relay(Member):
 
     def _deliver(self) -> None:
         network, now = self._network, self.clock.now()
-        due = min(now, network.next_time)
+        # When these would arrive if this machine were infinitely fast.
+        due = max(0.0, min(now, network.next_time) - self.lag)
         for agent, deliveries in network.due(now).items():
             for frame in self.framing.pack(due, deliveries):
                 self.connection.publish(self._rx[agent], frame)

@@ -2,6 +2,7 @@
 
 import io
 import math
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,8 +17,10 @@ from broker.topics import member_name
 from swarm.engines.mqtt import check_networks
 from swarm.errors import InputError
 from swarm.plan import make_plan
+from swarm.scenario.documents import parse_document
 from swarm.scenario.examples import examples
 from swarm.scenario.model import Scenario
+from swarm.scenario.overrides import parse_assignment
 
 _HEADER = """\
 # Written by `swarm compose`. To run the swarm and get its exit status:
@@ -106,19 +109,21 @@ def _monitor(
     scenario: Scenario, deployment: Deployment, factory: str | None
 ) -> tuple[list[str], list[dict[str, Any]]]:
     """The monitor's command, and mounts that put the files it reads at their present paths."""
-    name = scenario.source.name
-    shipped = name in examples() and not Path(name).is_file()
-    files = set(_files(scenario.model_dump()))
-    if shipped:  # The image has the example, and the files beside it.
-        files = {file for file in files if not file.is_relative_to(examples()[name].parent)}
+    name, files = scenario.source.name, set[Path]()
+    if name in examples() and not Path(name).is_file():
+        base = None  # The image has the example, and the files beside it.
     else:
-        name = str(Path(name).expanduser().absolute())
-        files.add(Path(name))
+        name = os.path.abspath(Path(name).expanduser())  # noqa: PTH100 - it must keep symlinks
+        base = Path(name).parent
+        files = {Path(name), *_files(parse_document(scenario.source.text, name), base)}
     command = ["monitor", name, f"--wait={_JOIN_SECONDS}"]
     for assignment in deployment.assignments:
-        key, _, value = assignment.partition("=")
-        here = [file for file in files if file == Path(value).resolve()]
-        command.append(f"--set={key}={here[0] if here else value}")
+        key, value = parse_assignment(assignment)
+        named = list(_files(value, base)) if base else []
+        if not named and isinstance(value, str) and (named := list(_files(value, Path.cwd()))):
+            assignment = f"{key}={named[0]}"
+        files.update(named)
+        command.append(f"--set={assignment}")
     if factory:
         command.append(f"--set=problem.factory={factory}")
     if deployment.seed is not None:
@@ -137,7 +142,7 @@ def _model(scenario: Scenario) -> tuple[list[dict[str, Any]], str | None]:
     factory = getattr(scenario.problem, "factory", None)
     if factory is None:
         return [], None
-    file, _, function = str(factory).rpartition(":")
+    file, _, function = factory.rpartition(":")
     return [_mount(Path(file).parent, _MODEL)], f"{_MODEL}/{Path(file).name}:{function}"
 
 
@@ -145,12 +150,15 @@ def _mount(source: Path, target: str) -> dict[str, Any]:
     return {"type": "bind", "source": str(source), "target": target, "read_only": True}
 
 
-def _files(value: Any) -> Iterator[Path]:
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, dict | list | tuple):
+def _files(value: Any, base: Path) -> Iterator[Path]:
+    """The files that texts in `value` name. A checked scenario has forgotten its tables."""
+    if isinstance(value, str):
+        path = os.path.normpath(base / value.replace("\\", "/"))
+        if os.path.isfile(path):  # noqa: PTH113 - unlike `Path.is_file`, it takes any text
+            yield Path(path)
+    elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _files(item)
+            yield from _files(item, base)
 
 
 def _limits(deployment: Deployment) -> dict[str, Any]:

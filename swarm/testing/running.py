@@ -52,7 +52,7 @@ class RunningSwarm:
     @property
     def statuses(self) -> dict[int, Status]:
         """What each live agent last reported: its `state`, `round`, `residual` and `x`."""
-        return self._monitor.statuses()
+        return self._monitor.referee.live_statuses()
 
     @property
     def messages(self) -> dict[str, int]:

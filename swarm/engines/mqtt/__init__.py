@@ -43,7 +43,8 @@ async def run(
                 monitor.checks.append(lambda: _check_broker(private, monitor))
             assert address is not None
             stack.push_async_callback(monitor.disconnect)
-            await monitor.connect(address, _OWN_BROKER_SECONDS if options.launch else options.wait)
+            wait = min(options.wait, _OWN_BROKER_SECONDS) if options.launch else options.wait
+            await monitor.connect(address, wait)
             if options.launch:
                 stack.push_async_callback(Launcher(plan, monitor, address, options).stop)
             stack.push_async_callback(monitor.dismiss)

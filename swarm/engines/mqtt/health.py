@@ -24,10 +24,8 @@ def tolerable_lag(plan: Plan) -> float:
 
 
 def slowness(seats: Sequence[Seat], tolerable: float, time_scale: float) -> str | None:
-    lag = 0.0
-    for leg in (True, False):  # From agents to the network layer, and from there to agents.
-        reports = all_reports(seat for seat in seats if (seat.agent is None) == leg)
-        lag += sum(report.lag for report in reports) / max(1, sum(r.frames for r in reports))
+    reports = all_reports(seat for seat in seats if seat.agent is not None)
+    lag = sum(report.lag for report in reports) / max(1, sum(report.frames for report in reports))
     if lag <= tolerable:
         return None
     return (

@@ -19,13 +19,15 @@ class Launcher:
         roles += [("agent", spec.id) for spec in plan.specs]
         entries = {METHODS[spec.method] for spec in plan.specs}
         entries |= {KINDS[spec.recipe.kind] for spec in plan.specs}
+        if any(spec.recipe.data.get("program") for spec in plan.specs):
+            entries.add("agents.terms.conic")
         factory = getattr(plan.scenario.problem, "factory", None)
         orders = Orders(
             address=address,
             run=monitor.run_id,
             roles=roles,
             wait=options.wait,
-            factory=factory and str(factory),
+            factory=factory,
             preload=sorted(entry.partition(":")[0] for entry in entries),
         )
         self._monitor = monitor

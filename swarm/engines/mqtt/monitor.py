@@ -5,9 +5,9 @@ The monitor hears reports and logs, never the data topics, and feeds no number i
 
 import asyncio
 import contextlib
+import math
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 from agents import codec
@@ -24,7 +24,6 @@ from swarm.engines.mqtt.roll import Roll
 from swarm.engines.mqtt.seats import Seat, traffic
 from swarm.engines.referee import Ending, Referee
 from swarm.plan import Plan
-from swarm.units import printable
 
 _TICK_SECONDS = 0.1
 _BEAT_SECONDS = 1.0
@@ -57,7 +56,7 @@ class Monitor:
         self._lost: dict[int, Event] = {}
         self._news = False
         self._beaten = self._traffic_logged = 0.0
-        self._tolerable_lag = health.tolerable_lag(plan)
+        self._tolerable_lag = health.tolerable_lag(plan) if options.networks else math.inf
         self._warned_slow = False
         self._warnings: list[str] = []
 
@@ -69,7 +68,9 @@ class Monitor:
         while self._ending is None:
             self._tick()
             if progress is not None and self.clock.started:
-                progress(Progress.of(self.clock.now(), self.statuses(), self.messages()))
+                progress(
+                    Progress.of(self.clock.now(), self.referee.live_statuses(), self.messages())
+                )
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_TICK_SECONDS):
                     await self._ended.wait()
@@ -92,15 +93,9 @@ class Monitor:
         self._warn(health.rejections(list(self.roll.seats.values())))
         self._log_traffic()
         self.roll.flush()
-        outcome = self.referee.outcome(
+        return self.referee.outcome(
             ending, pids=self.pids, messages=self.messages(), warnings=self._warnings
         )
-        return replace(outcome, message=printable(outcome.message))
-
-    def statuses(self) -> dict[int, Status]:
-        """The latest report of each live agent."""
-        known = self.referee.statuses
-        return {agent: known[agent] for agent in known if self.conditions.is_alive(agent)}
 
     def messages(self) -> dict[str, int]:
         return traffic(self.roll.seats.values())
