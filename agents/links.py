@@ -73,6 +73,16 @@ class Link:
         self.order: bytes | None = None
         self.report: bytes | None = None
 
+    def answer_time(self) -> float:
+        """How long to allow for an answer.
+
+        A peer whose last value came late, and was not lost, is out of phase: waiting for it once
+        brings the two back into step. On a narrow link a report can hold up several values.
+        """
+        if not self.spec.roomy:
+            return 3 * self.round_trip
+        return 2 * self.round_trip if self.used < self.round < self.need else self.round_trip
+
     def weigh_loss(self) -> None:
         """Send as many copies as the loss of late calls for, unless the link is queueing."""
         if self._counted is not None:

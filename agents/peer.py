@@ -25,8 +25,8 @@ GRACE = 0.1
 """How long an agent waits past the time at which a value was due, as a share of that time."""
 TICK = 1e-4
 """The shortest wait, in seconds."""
-FULL_LOG = 200
-"""Rounds logged one by one. After that, each doubling of the run logs about half as many."""
+FULL_LOG = 3200
+"""The swarm logs about so many solves one by one. Then it logs every second round, and so on."""
 
 
 class Checkpoint(Struct):
@@ -59,6 +59,7 @@ class Peer(Neighbours[L]):
         self._retry_at = self._patrol_at = self._change_at = math.inf
         self._checkpoint = checkpoint
         self._logged = 0
+        self._full_log = min(max(FULL_LOG // len(spec.rank), 20), 200)
 
     @abstractmethod
     def prepare(self) -> tuple[Array, float]:
@@ -152,7 +153,7 @@ class Peer(Neighbours[L]):
             if link.ordered and link.out != b"":
                 self._keep(link)
         self.missing = missing
-        if number >= self._logged:
+        if number >= self._logged or self._began - self._ended > 3 * self._span:
             self._log_round(now)
         self._ended, self._asks, self.first_arrival, self.last_peer = now, 0, math.inf, None
         waves = self.waves
@@ -311,7 +312,7 @@ class Peer(Neighbours[L]):
 
         An agent that need not wait gives a slow link at most thrice its median link's time.
         """
-        trip = max(link.round_trip for link in links)
+        trip = max(link.answer_time() for link in links)
         if not self._patience:
             trips = sorted(link.round_trip for link in self.active)
             trip = min(trip, 3 * trips[len(trips) // 2])
@@ -367,7 +368,7 @@ class Peer(Neighbours[L]):
 
     def _log_round(self, now: float) -> None:
         spec, number = self.spec, self.round
-        every = spec.log_every or (1 if spec.log_iterates else 1 + number // FULL_LOG)
+        every = spec.log_every or (1 if spec.log_iterates else 1 + number // self._full_log)
         self._logged = number + every - number % every
         record = {
             "time": now,

@@ -24,7 +24,6 @@ from swarm.scenario.model import Scenario
 
 NOMINAL_COMPUTE = 0.001
 """Seconds for a prox, when it is only measured as the run goes."""
-CHECK_EVERY = 2
 SUSPECT_ROUNDS = 12
 ROOMY = 0.05
 """A link has room for copies if sending a message takes less than this share of a round trip."""
@@ -144,12 +143,12 @@ def _specs(
         "gamma": steps.relaxation(settings, design),
         "uneven_step": steps.uneven_step(design),
         "adapt_from": steps.trusted_rounds(design),
-        "adapt": settings.alpha == "auto" and settings.adapt,
+        "adapt": settings.adapts,
         "tolerance": scenario.stop.tolerance,
         "max_rounds": scenario.stop.max_rounds,
         "round_time": round_time,
         "stretch": round_time / slowest if slowest else 1.0,
-        "check_every": CHECK_EVERY,
+        "check_every": 2 if all(link.roomy for own in links for link in own) else 8,
         "first_root": _middle(links),
         "suspect_after": suspect_after if settings.repair else None,
         "log_every": scenario.logging.every,

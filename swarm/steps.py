@@ -15,7 +15,10 @@ def first_alpha(settings: AlgorithmSettings, design: Design, traits: Traits) -> 
 
 
 def relaxation(settings: AlgorithmSettings, design: Design) -> float:
-    return design.forecast.gamma if settings.gamma == "auto" else settings.gamma
+    """The higher the faster, except where the totals circle; leaps to the average see to that."""
+    if settings.gamma != "auto":
+        return settings.gamma
+    return max(design.forecast.gamma, 0.95) if settings.adapts else design.forecast.gamma
 
 
 def trusted_rounds(design: Design) -> int:

@@ -33,6 +33,10 @@ class AlgorithmSettings(Model):
     """The silence after which a link counts as dead. Unless given, 12 rounds (more if losses come
     in bursts) and at least 1 s; ten times that in `lockstep`."""
 
+    @property
+    def adapts(self) -> bool:
+        return self.alpha == "auto" and self.adapt
+
     @field_validator("alpha", "gamma", mode="wrap")
     @classmethod
     def _one_message(cls, value: Any, check: Any, info: Any) -> Any:

@@ -45,7 +45,7 @@ class AssignmentProblem(PriceProblem):
         prices = np.minimum(values, np.exp(max(level, logs[0] - 15)))
         if self.integer:  # agents then agree on the heights of the tangents at these prices
             return Traits(0.7 / float((prices * (1 + np.log(values / prices))).mean()))
-        return Traits(3.0 * max(1.0, cover / self.agents / 2) / float(prices.mean()))
+        return Traits(1.3 * max(1.0, cover / self.agents / 2) / float(prices.mean()))
 
     def reference(self, alive: Sequence[int] | None = None) -> Answer:
         data = self.values, self.probabilities, self.units * self.present(alive)
