@@ -15,10 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from agents.baselines.odometer import Odometer
 from agents.codec import Array
 from agents.links import Link
 from agents.peer import Peer
 from agents.spec import AgentSpec, LinkSpec
+from agents.steering import Motion
 
 
 class Arc(Link):
@@ -31,6 +33,7 @@ class Arc(Link):
 class Admm(Peer[Arc]):
     def __init__(self, spec: AgentSpec, incarnation: int, checkpoint: bytes | None) -> None:
         super().__init__(spec, incarnation, checkpoint)
+        self._odometer = Odometer()
         self._z = self._penalties = np.empty((0, 1))
         """A row for each active link, whose `z` is a view of it."""
 
@@ -74,6 +77,10 @@ class Admm(Peer[Arc]):
     def publish(self, x: Array) -> None:
         for arc, q in zip(self.active, 2 * self._penalties * x - self._z, strict=True):
             arc.out, arc.out_note = q.tobytes(), arc.penalty
+
+    def motion(self) -> Motion:
+        multipliers = self._z - self._penalties * self.x
+        return self._odometer.read(self.x, self._step, multipliers, self._penalties)
 
     def save(self) -> dict[str, Any]:
         return {str(arc.peer): (arc.z, arc.penalty) for arc in self.active if not arc.spare}

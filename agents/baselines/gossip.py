@@ -16,7 +16,7 @@ import numpy as np
 
 from agents.codec import Array
 from agents.links import NEVER, Link
-from agents.peer import GRACE, TICK, Peer
+from agents.peer import TICK, Peer
 from agents.spec import AgentSpec, LinkSpec
 
 SPARE_EVERY = 4
@@ -29,7 +29,7 @@ class Gossip(Peer[Link]):
     def __init__(self, spec: AgentSpec, incarnation: int, checkpoint: bytes | None) -> None:
         super().__init__(spec, incarnation, checkpoint)
         self._partners: dict[int, int] = dict(spec.options["partners"])
-        self._length = max(spec.round_time * (1 + GRACE), TICK)
+        self._length = max(spec.round_time, TICK)
         self._slot: int | None = None
         self._stride = 1
         self._age = 0.0

@@ -20,12 +20,14 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from agents.baselines.odometer import Odometer
 from agents.codec import Array, decode, encode
 from agents.frames import TAKEN
 from agents.goals.base import Decision, Goal, Tally
 from agents.links import NEVER, Link
 from agents.peer import Peer
 from agents.spec import AgentSpec, LinkSpec, Recipe
+from agents.steering import Motion
 
 CHECK_EVERY = 3
 """The stopping test sends several times more than a round does, so most rounds go without."""
@@ -96,6 +98,7 @@ class ProgressiveHedging(Peer[Link]):
 
     def __init__(self, spec: AgentSpec, incarnation: int, checkpoint: bytes | None) -> None:
         super().__init__(spec, incarnation, checkpoint)
+        self._odometer = Odometer()
         self._v = self.x
         self._v_alpha = self.alpha
         self._solved = self._reported = 0
@@ -180,6 +183,12 @@ class ProgressiveHedging(Peer[Link]):
     def log(self, now: float, event: str, **fields: Any) -> None:
         if event != "check" or self.goal.tested:
             super().log(now, event, **fields)
+
+    def motion(self) -> Motion:
+        if self.goal.directive.countdown:
+            return Motion()
+        multiplier = (self._v - self.x) / self._step
+        return self._odometer.read(self.x, self._step, multiplier, 1 / self._step)
 
     def save(self) -> dict[str, Any]:
         return {"v": self._v, "alpha": self._v_alpha}

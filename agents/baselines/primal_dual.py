@@ -21,10 +21,12 @@ from typing import Any
 
 import numpy as np
 
+from agents.baselines.odometer import Odometer
 from agents.codec import Array
 from agents.links import Link
 from agents.peer import Peer
 from agents.spec import AgentSpec, LinkSpec
+from agents.steering import Motion
 
 
 class Coupling(Link):
@@ -36,12 +38,14 @@ class PrimalDual(Peer[Coupling]):
 
     def __init__(self, spec: AgentSpec, incarnation: int, checkpoint: bytes | None) -> None:
         super().__init__(spec, incarnation, checkpoint)
+        self._odometer = Odometer()
         self._point = self._lead = self.x
         """`p` and `e`."""
         self._lead_alpha = self.alpha
         self._multipliers = self._weights = np.empty((0, 1))
         """A row for each active link, whose `multiplier` is a view of it."""
         self._damping = 1.0
+        self._relaxation = 2 * spec.gamma
 
     def make_link(self, spec: LinkSpec, spare: bool) -> Coupling:
         if not self.links:  # The first link is made once a checkpoint has given `x`.
@@ -63,6 +67,7 @@ class PrimalDual(Peer[Coupling]):
 
     def mend(self) -> None:
         super().mend()
+        self._relaxation = min(self._relaxation, 1.0)  # More is unstable once rounds are skipped.
         for link in self.links.values():
             self._reset(link)
 
@@ -86,7 +91,7 @@ class PrimalDual(Peer[Coupling]):
             multipliers -= rows[:, size:]
             multipliers /= 2
         # Both ends divide by the same `alpha`, even in a round in which only one has changed it.
-        gains = [[2 * self.spec.gamma / max(self._lead_alpha, link.note)] for link in active]
+        gains = [[self._relaxation / max(self._lead_alpha, link.note)] for link in active]
         multipliers += self._weights * gains * (self._lead - rows[:, :size])
         y = self._point - step * multipliers.sum(axis=0)
         if not math.isfinite(y.dot(y)):
@@ -96,12 +101,16 @@ class PrimalDual(Peer[Coupling]):
     def publish(self, x: Array) -> None:
         move = x - self._point
         self._lead, self._lead_alpha = x + move, self.alpha
-        self._point = self._point + 2 * self.spec.gamma * move
+        self._point = self._point + self._relaxation * move
         self.shared = self._lead.tobytes()
         for link in self.active:
             link.out_note = self.alpha
             if self.mended:
                 link.out = self.shared + link.multiplier.tobytes()
+
+    def motion(self) -> Motion:
+        gains = 2 * self._weights / self.alpha  # Both ends count each link.
+        return self._odometer.read(self.x, self._step, self._multipliers, gains)
 
     def save(self) -> dict[str, Any]:
         return {str(link.peer): link.multiplier for link in self.active if not link.spare}

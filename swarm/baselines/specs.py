@@ -7,6 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.sparse.linalg import eigsh
 
+from agents.peer import GRACE
 from agents.spec import AgentSpec
 from swarm.baselines.wiring import Wiring
 from swarm.problems.base import Traits
@@ -16,8 +17,8 @@ NORM = 0.99
 """Of the primal-dual methods' weights. Their theory allows up to 1."""
 FEWEST_MATCHINGS = 32
 
-_RELAXED = {"admm": (0.95, 0.8), "pdhg": (0.9, 0.8), "centralized": (0.9, 0.8)}
-"""`gamma` for smooth and strongly convex terms, and for others. The rest are not relaxed."""
+RELAXED = ("admm", "pdhg", "centralized")
+"""The methods whose automatic `gamma` is above 1/2, which is no relaxation."""
 
 
 def adjust(
@@ -28,13 +29,14 @@ def adjust(
     smooth = traits.smoothness is not None and np.any(traits.convexity)
     scale = _scale(wiring) if method in ("p_extra", "pdhg") else 0.5
     alpha = settings.step_scale * _step(wiring, scale) / traits.curvature
-    gamma = _RELAXED.get(method, (0.5, 0.5))[0 if smooth else 1]
+    gamma = 0.5 if method not in RELAXED else 0.9 if smooth else 0.8
     lossy = method == "gossip" or (method == "admm" and settings.mode != "lockstep")
     common: dict[str, Any] = {
         "mode": "async" if lossy else "lockstep",
         "alpha": alpha if settings.alpha == "auto" else settings.alpha,
         "gamma": gamma if settings.gamma == "auto" else settings.gamma,
-        "adapt": False,
+        "adapt": specs[0].adapt and method != "gossip",
+        "adapt_from": 0,
         **_timing(specs, wiring),
     }
     options: list[dict[str, Any]] = [{"scale": scale}] * len(specs)
@@ -50,7 +52,8 @@ def _timing(specs: list[AgentSpec], wiring: Wiring) -> dict[str, Any]:
     slowest = max((link.round_trip for spec in specs for link in spec.links), default=0.0)
     if wiring.hub is not None:
         return {"first_root": wiring.hub, "round_time": slowest, "stretch": 1.0}
-    round_time = max(wiring.round_time, slowest / 2)
+    margin = 1 + GRACE if wiring.method == "gossip" else 1.0
+    round_time = max(wiring.round_time, margin * slowest / 2)
     return {"round_time": round_time, "stretch": round_time / slowest if slowest else 1.0}
 
 
@@ -59,19 +62,21 @@ def _scale(wiring: Wiring) -> float:
     if not wiring.links:
         return 1.0
     start = np.random.default_rng(0).normal(size=len(wiring.order))
-    return NORM / float(eigsh(wiring.W, k=1, v0=start, tol=1e-6, return_eigenvectors=False)[0])
+    return NORM / float(eigsh(wiring.W, k=1, v0=start, return_eigenvectors=False)[0])
 
 
 def _step(wiring: Wiring, scale: float) -> float:
-    """The step for a curvature of 1. It damps the graph's slowest mode critically."""
+    """The step for a curvature of 1. On a graph, a little under what damps its slowest mode
+    critically, since terms differ in their curvature.
+    """
     if wiring.hub is not None or not wiring.links:
         return 1.0
     if wiring.method == "gossip":
         return 2.0
     gap = min(scale * wiring.connectivity, 1.0)
     if wiring.method == "admm":
-        return math.sqrt(gap * (2 - gap))
-    return 2 * math.sqrt(gap)
+        return 0.8 * math.sqrt(gap * (2 - gap))
+    return 1.4 * math.sqrt(gap)
 
 
 def _matchings(wiring: Wiring) -> tuple[int, list[list[tuple[int, int]]]]:

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from agents.codec import Array
+from agents.peer import GRACE
 from swarm.designs import timing
 from swarm.designs.build import build_design
 from swarm.designs.context import FRAME_OVERHEAD, DesignContext
@@ -73,6 +74,8 @@ def wire(method: str, settings: DesignSettings, context: DesignContext) -> Wirin
         trips = timing.round_trips(context, edges)
         slowest = timing.Cycle(float(trips.max()) / 2, edges[trips.argmax()].tolist())
         cycle = max(slowest, timing.Cycle(max(context.compute), [int(np.argmax(context.compute))]))
+    if method == "gossip":
+        cycle = cycle._replace(time=cycle.time * (1 + GRACE))
     if weights is None and method == "p_extra":
         weights = 1 / (1 + degrees(context.agents, edges)[edges].max(axis=1))  # Metropolis
     matrices = laplacian_design(order, edges, 1.0 if weights is None else weights)
