@@ -1,8 +1,8 @@
 """The speed of the `sim` engine, and how its cost grows with agents and rounds.
 
 Each case runs in a fresh process, with logs on, and is timed by processor time. The agents hold
-medians, which take long enough to use every round. The baseline is bare SimPy: one event for each
-message, with no link model and no agents. It takes about two minutes.
+quadratics in ten variables, with a step so short that they use every round. The baseline is bare
+SimPy: one event for each message, with no link model and no agents. It takes about a minute.
 """
 
 import asyncio
@@ -45,11 +45,12 @@ def scenario(agents: int, rounds: int, network: dict[str, Any], links: int = 8) 
     steps = [max(step, k) for k, step in enumerate([0, *steps[1:]])]
     pairs = [[agent, half + (agent + step) % half] for agent in range(half) for step in steps]
     return {
-        "problem": {"kind": "median", "generate": {"agents": agents, "size": 10}},
+        "problem": {"kind": "quadratic", "generate": {"agents": agents, "size": 10}},
         "radio": {"links": pairs},
         "design": {"method": "laplacian"},
+        "algorithm": {"alpha": 1e-4},
         "network": network,
-        "stop": {"max_rounds": rounds, "tolerance": 1e-14, "max_time": "1d"},
+        "stop": {"max_rounds": rounds, "max_time": "1d"},
     }
 
 
