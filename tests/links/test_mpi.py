@@ -18,7 +18,7 @@ pytest.importorskip("mpi4py")
 MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
 pytestmark = pytest.mark.skipif(MPIEXEC is None, reason="there is no mpiexec")
 
-LOCKSTEP = {"algorithm": {"mode": "lockstep", "alpha": 1}, "logging": {"iterates": True}}
+LOCKSTEP = {"algorithm": {"mode": "lockstep", "alpha": 0.3}, "logging": {"iterates": True}}
 ENDLESS = {"events": [{"at": "9min", "crash": 0}]}
 SWARM = [sys.executable, "-c", "from swarm.cli import main; main()"]
 
@@ -66,7 +66,7 @@ def test_four_ranks_under_mpiexec_repeat_the_sim_engine_round_by_round(tmp_path)
     for agent in range(4):
         ours, sims = iterates(tmp_path / "mpi", agent), iterates(tmp_path / "sim", agent)
         rounds = min(len(ours), len(sims))
-        assert rounds > 5
+        assert rounds > 15
         np.testing.assert_allclose(ours[:rounds], sims[:rounds], rtol=0, atol=1e-10)
 
 
