@@ -13,6 +13,8 @@ _TERMS = {
     "quadratic": "agents.goals.centers:QuadraticGoal",
     "median": "agents.goals.centers:MedianGoal",
     "general": "agents.goals.general:build",
+    "commitment": "agents.goals.commitment:build",
+    "schedule": "agents.goals.schedule:build",
 }
 
 

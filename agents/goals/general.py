@@ -24,6 +24,8 @@ class Directive(Struct, array_like=True):
     shape: Shape | None = None
     inquiry: Inquiry = field(default_factory=Inquiry)
     trail: Trail | None = None
+    extra: Any = None
+    """A subclass's own."""
 
 
 class GeneralGoal:
@@ -36,7 +38,7 @@ class GeneralGoal:
         self._trouble: str | None = None
         self._latest = Solution(np.zeros(self.size), math.nan, 1.0), np.zeros(self.size), 1.0
         """What the latest prox has to report: a point, a subgradient and the step."""
-        self._cost = math.nan
+        self._cost, self._slope = math.nan, np.zeros(self.size)
 
     @cached_property
     def _domain(self) -> Term:
@@ -57,7 +59,8 @@ class GeneralGoal:
                 x, solution, g = recede(self._recession, inquiry.origin, y, step)
             else:
                 solution = self._term.solve(y, step)
-                x, g, self._cost = solution.x, (y - solution.x) / step, solution.value
+                x, g = solution.x, (y - solution.x) / step
+                self._cost, self._slope = solution.value, g
         except NoMinimum as trouble:
             self._trouble, self._cost = trouble.status, math.nan
             return self.prox(y, step)
@@ -91,7 +94,8 @@ class GeneralGoal:
         return decision
 
     def piece(self, settled: bool) -> dict[str, Any]:
-        return {"cost": self._cost} if math.isfinite(self._cost) else {}
+        """The cost and the subgradient at the latest resolvent."""
+        return {"cost": self._cost, "slope": self._slope} if math.isfinite(self._cost) else {}
 
     def _judge(self, seen: Evidence, shape: Shape, directive: Directive) -> Decision:
         error, trail = seen.error(shape), directive.trail

@@ -134,9 +134,9 @@ def diagnose(program: Program) -> None:
 def _least(program: Program) -> float:
     """The optimum of a linear cost that is bounded below; NaN if the solver cannot tell."""
     if not program.cones:
-        from agents.terms.highs import Simplex
+        from agents.terms.highs import Highs
 
-        return Simplex(program).solve().value
+        return Highs(program).solve().value
     status, z, _ = InteriorPoint(program, 1e-9).solve(np.zeros(0), 0.0, np.zeros(len(program.q)))
     return {"Solved": program.cost(z), "PrimalInfeasible": math.inf}.get(status, math.nan)
 

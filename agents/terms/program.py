@@ -30,6 +30,8 @@ class Program:
     A: Sparse
     low: Array
     high: Array
+    integer: Any = None
+    """Which variables are whole numbers in the integer version. Proxes ignore it."""
     offset: float = 0.0
     C: Sparse = None
     b: Array = field(default_factory=lambda: np.zeros(0))
@@ -145,8 +147,23 @@ def join(programs: Sequence[Program]) -> Program:
         A=blocks("A"),
         low=stacked("low"),
         high=stacked("high"),
+        integer=None if programs[0].integer is None else spread.T @ stacked("integer") > 0,
         offset=sum(program.offset for program in programs),
         C=blocks("C"),
         b=stacked("b"),
         cones=[cone for program in programs for cone in program.cones],
     )
+
+
+def as_bounds(program: Program) -> tuple[Program, Array, Array]:
+    """Take out the rows that hold one variable, and give them as lower and upper bounds."""
+    rows = program.A.tocsr()
+    rows.eliminate_zeros()
+    single = np.diff(rows.indptr) == 1
+    columns, factors = (part[rows.indptr[:-1][single]] for part in (rows.indices, rows.data))
+    ends = program.low[single] / factors, program.high[single] / factors
+    low, high = np.full(len(program.q), -math.inf), np.full(len(program.q), math.inf)
+    np.maximum.at(low, columns, np.where(factors > 0, *ends))
+    np.minimum.at(high, columns, np.where(factors > 0, *ends[::-1]))
+    rest = replace(program, A=rows[~single], low=program.low[~single], high=program.high[~single])
+    return rest, low, high

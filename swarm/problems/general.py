@@ -47,8 +47,11 @@ class SolvedByAgents(ConsensusProblem):
     """Only an agent can evaluate its own cost, since that takes its private variables."""
 
     def estimate(self, point: Array, statuses: Mapping[int, Status]) -> float | None:
-        costs = [status.piece.get("cost", math.nan) for status in statuses.values()]
-        return None if math.isnan(total := sum(costs)) else float(total)
+        """Each agent's cost, carried from its own resolvent to `point` along its subgradient."""
+        if any("cost" not in status.piece for status in statuses.values()):
+            return None
+        pairs = [(status.piece, point - status.x) for status in statuses.values()]
+        return float(sum(piece["cost"] + piece["slope"] @ offset for piece, offset in pairs))
 
     def error(self, statuses: Mapping[int, Status], reference: Answer) -> float:
         """Optima may be many, so this takes the agents' disagreement and the objective's error."""
@@ -56,9 +59,9 @@ class SolvedByAgents(ConsensusProblem):
         if not statuses or len(points) < len(statuses) or reference.status != "optimal":
             return math.inf
         mean = points.mean(axis=0)
-        if reference.objective is None or reference.details.get("unique"):
-            mean = np.array(reference.solution)
-        errors = [relative(points - mean, mean)]
+        unique = reference.objective is None or reference.details.get("unique")
+        target = np.array(reference.solution) if unique else mean
+        errors = [relative(points - target, target)]
         if reference.objective is not None:
             objective = self.estimate(mean, statuses)
             miss = math.inf if objective is None else objective - reference.objective

@@ -56,7 +56,7 @@ class PythonSettings(GeneralSettings):
     """The number of terms."""
     shared: PositiveInt | None = Field(default=None, le=10_000_000)
     """How many variables the terms share. Needed only if no term is a CVXPY model."""
-    arguments: dict[str, JsonValue] = {}
+    arguments: dict[str, JsonValue] = Field(default_factory=dict)
     """Keyword arguments for the factory."""
 
     def build(self, seed: int) -> "PythonProblem":

@@ -5,6 +5,7 @@ from typing import Annotated, TypeAlias
 from pydantic import Field
 
 from swarm.problems.centers import MedianSettings, QuadraticSettings
+from swarm.problems.commitment.settings import CommitmentSettings
 from swarm.problems.mining import MiningSettings
 from swarm.problems.python import PythonSettings
 from swarm.problems.qp import QpSettings
@@ -15,6 +16,7 @@ ProblemSettings: TypeAlias = Annotated[
     | MedianSettings
     | QpSettings
     | PythonSettings
+    | CommitmentSettings
     | AssignmentSettings
     | MiningSettings,
     Field(discriminator="kind"),

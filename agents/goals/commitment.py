@@ -1,0 +1,82 @@
+"""The relaxation of unit commitment: the general goal, with a proven lower bound.
+
+For prices `p_i` on the schedule, `sum_i min (f_i(x) - p_i . x) + min_x sum_i p_i . x` is a lower
+bound, where the last `x` ranges over the unit box. Once a wave each agent solves its linear program,
+at its last subgradient less its share of their sum.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from agents.codec import Array
+from agents.goals.base import Decision, Tally
+from agents.goals.evidence import Evidence, Shape
+from agents.goals.gap import relative_gap
+from agents.goals.general import Directive, GeneralGoal
+from agents.goals.reading import conclude
+from agents.terms.highs import Highs
+from agents.terms.program import Program
+from agents.terms.sifting import SiftedTerm, linear_term
+
+
+class CommitmentGoal(GeneralGoal):
+    """`Directive.extra` holds the best bound so far and the correction to the prices."""
+
+    def __init__(self, program: Program, tolerance: float) -> None:
+        super().__init__(linear_term(program), tolerance)
+        self._costs = program.q[: self.size]
+        self._highs = Highs(program)
+        self._observed = np.zeros(self.size)
+        self._priced: tuple[float, Array] | None = None
+        self._own = np.zeros(0)
+        """This goal's own part of the tally being judged."""
+
+    def adopt(self, directive: bytes, members: Sequence[int]) -> None:
+        super().adopt(directive, members)
+        self._priced = None
+
+    def prox(self, y: Array, step: float) -> Array:
+        if self._priced is None:
+            self._priced = -math.inf, np.zeros(self.size)
+            if self._directive.extra is not None and self._directive.inquiry.phase == "solve":
+                prices = self._observed - np.abs(self._observed) * self._directive.extra[1]
+                self._highs.price(self._costs - prices)
+                self._priced = self._highs.solve().bound, prices
+        return super().prox(y, step)
+
+    def observe(self, x: Array, g: Array) -> Tally:
+        assert self._priced is not None
+        if self._directive.inquiry.phase == "solve":
+            self._observed = g
+        (value, prices), tally = self._priced, super().observe(x, g)
+        large = isinstance(self._term, SiftedTerm)
+        tally.sums = np.concatenate([tally.sums, prices, x, (value, 1.0, large)])
+        return tally
+
+    def decide(self, tally: Tally) -> Decision:
+        sums, self._own = np.split(tally.sums, [-2 * self.size - 3])
+        return super().decide(Tally(sums, tally.maxima))
+
+    def _judge(self, seen: Evidence, shape: Shape, directive: Directive) -> Decision:
+        prices, points = self._own[:-3].reshape(2, -1)
+        value, count, large = self._own[-3:].tolist()
+        bound = value + float(np.minimum(prices, 0).sum())
+        if directive.extra is not None:
+            bound = max(bound, directive.extra[0])
+        directive.extra = [bound, seen.imbalance / np.maximum(seen.mass, 1e-300)]
+        point = points / count  # unlike the middle of the range, it obeys each unit's constraints
+        objective = max(bound, seen.tangent(point))
+        # The optimum exceeds the tangent by at most the multipliers' error times the disagreement.
+        doubt = float(seen.mass @ seen.width) / 10
+        error = min(1.0, relative_gap(objective + doubt, bound, shape.steepest))
+        if not large:
+            error = max(error, super()._judge(seen, shape, directive).error)
+        proven = bound if math.isfinite(bound) else None
+        return conclude(error, self._tolerance, point, objective, proven)
+
+
+def build(data: dict[str, Any], tolerance: float) -> CommitmentGoal:
+    return CommitmentGoal(Program.from_wire(data["program"]), tolerance)
