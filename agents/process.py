@@ -17,7 +17,6 @@ from broker.control import Assignment, Beat
 from broker.frames import Framing
 from broker.member import Member, describe
 from broker.packets import HEADER_BYTES, Delivery, Send
-from broker.topics import member_name
 
 
 class AgentProcess(Member):
@@ -31,8 +30,8 @@ class AgentProcess(Member):
         state: Path,
         crash: Callable[[bool], NoReturn],
     ) -> None:
-        super().__init__(address, run, member_name("agent", number))
-        self._number, self._state_folder, self._crash = number, state, crash
+        super().__init__(address, run, ("agent", number))
+        self._checkpoint, self._crash = state / f"{run}.{self.name}.checkpoint", crash
         self._tx = self.topics.tx(number)
         self._allowed = self._running = False
         self._traffic: Counter[str] = Counter()
@@ -40,18 +39,18 @@ class AgentProcess(Member):
 
     async def load(self, assignment: Assignment) -> None:
         self._life, self._direct = assignment.life, assignment.networks == 0
-        self._checkpoint = self._state_folder / f"{self.name}.{assignment.session:08x}.checkpoint"
+        self._session = assignment.session.to_bytes(4)
         self.framing = Framing(list[Delivery], assignment)
         self._machine = await in_thread(lambda: self._build(assignment))
         self._driver = Driver(self._machine, self, self.clock, assignment.compute)
-        await self.connection.subscribe([self.topics.rx(self._number)])
+        await self.connection.subscribe([self.topics.rx(self.number)])
 
     def follow(self, beat: Beat) -> None:
         if beat.lives.get(self.name, 0) > self._life:
             self.send_logs()
-            self._crash(self._number not in beat.gone)
-        self._driver.slowdown = beat.slow.get(self._number, 1.0)
-        if not self._allowed and self.clock.started and self._number not in beat.down:
+            self._crash(self.number not in beat.gone)
+        self._driver.slowdown = beat.slow.get(self.number, 1.0)
+        if not self._allowed and self.clock.started and self.number not in beat.down:
             self._allowed = True
             asyncio.get_running_loop().call_later(self.clock.until(0.0), self._start)
 
@@ -101,8 +100,9 @@ class AgentProcess(Member):
 
     def _build(self, assignment: Assignment) -> Machine:
         spec = codec.decode(assignment.spec, AgentSpec)
-        checkpoint = self._checkpoint.read_bytes() if self._checkpoint.exists() else None
-        return build(spec, assignment.life, checkpoint)
+        saved = self._checkpoint.read_bytes() if self._checkpoint.exists() else b""
+        ours = saved.startswith(self._session)
+        return build(spec, assignment.life, saved.removeprefix(self._session) if ours else None)
 
     def _start(self) -> None:
         if self._allowed and not self._running:
@@ -115,14 +115,14 @@ class AgentProcess(Member):
         # A missed checkpoint costs a restarted agent some rounds. That is no reason to stop.
         with contextlib.suppress(OSError):
             draft = self._checkpoint.with_suffix(".draft")
-            draft.write_bytes(self._machine.checkpoint())
+            draft.write_bytes(self._session + self._machine.checkpoint())
             draft.replace(self._checkpoint)
 
     def _transmit_directly(self, sends: list[Send]) -> None:
         batches: defaultdict[int, list[Delivery]] = defaultdict(list)
         for body, parts in sends:
             for peer, part in parts:
-                batches[peer].append((self._number, body, part))
+                batches[peer].append((self.number, body, part))
                 self._traffic["sent"] += 1
                 self._traffic["bytes"] += HEADER_BYTES + len(body) + len(part)
         for peer, deliveries in batches.items():

@@ -6,6 +6,7 @@ and share their code's memory. The parent has no thread and no connection, which
 
 import asyncio
 import gc
+import math
 import os
 import select
 import signal
@@ -16,21 +17,22 @@ import traceback
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
-from typing import Literal, NoReturn, TypeAlias
+from typing import NoReturn
 
 import msgspec
 
 from agents import trust
 from agents.process import AgentProcess
 from broker.address import Address
-from broker.member import Member, MemberError
+from broker.member import Member, MemberError, RunError
 from broker.relay import Relay
-from broker.topics import member_name
-
-Role: TypeAlias = tuple[Literal["agent", "network"], int]
+from broker.topics import Role, member_name
 
 _RESTART = "restart"
 _GONE = "crashed for good, as the script said"
+_RUN_FAILED = 3
+_WEIGHT_A_STEP = 1.25
+"""How much more processor time a process gets than one that is a step nicer."""
 _POLL_SECONDS = 0.02
 _GRACE_SECONDS = 2.0
 
@@ -111,7 +113,11 @@ class Supervisor:
             note = self._note(role)
             words = note.read_text("utf-8") if note.exists() else ""
             note.unlink(missing_ok=True)
-            if words == _RESTART or (self._orders.stay and code in (0, -signal.SIGKILL)):
+            if words == _RESTART:
+                self._spawn(role)
+            elif self._orders.stay and code in (0, _RUN_FAILED, -signal.SIGKILL):
+                if words:
+                    print(f"{member_name(*role)}: {words!a}", file=sys.stderr)
                 self._spawn(role)
             else:
                 self._exited(Exit(role, 0 if words == _GONE else code, words))
@@ -133,6 +139,15 @@ class Supervisor:
             os.kill(pid, signal.SIGKILL)
             os.waitpid(pid, 0)
 
+    def _niceness(self) -> int:
+        """Makes a crowd of agents weigh as much as two processes for each processor.
+
+        Every message passes the broker and the network layer. Left with one agent's share of the
+        machine, they fall so far behind that agents give their neighbours up.
+        """
+        crowding = len(self._orders.roles) / (2 * (os.cpu_count() or 1))
+        return max(0, round(math.log(crowding, _WEIGHT_A_STEP)))
+
     def _note(self, role: Role) -> Path:
         """Where a process leaves its last words."""
         return self._scratch / f"{member_name(*role)}.note"
@@ -149,12 +164,15 @@ class Supervisor:
             signal.signal(signal.SIGINT, signal.SIG_IGN)
             signal.signal(signal.SIGHUP, signal.SIG_IGN)
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            if role[0] == "agent":
+                os.nice(self._niceness())
             trust.confine(self._orders.factory)
             # Not asyncio.run, which would wait for a connection attempt in its thread.
             asyncio.new_event_loop().run_until_complete(self._serve(role))
             code = 0
         except MemberError as error:
             self._note(role).write_text(str(error), "utf-8", "replace")
+            code = _RUN_FAILED if isinstance(error, RunError) else 1
         except BaseException:
             traceback.print_exc()
         finally:

@@ -5,6 +5,9 @@ import math
 import time
 from collections.abc import Callable
 
+_DRIFT = 2e-4
+"""The most by which the rates of two hosts' clocks are taken to differ."""
+
 
 class Clock:
     """Scenario seconds since the run began, kept in step with the monitor.
@@ -17,6 +20,7 @@ class Clock:
         """Real seconds for each scenario second."""
         self._lead = math.inf
         self._origin = math.inf
+        self._followed = self._latest = 0.0
 
     @property
     def started(self) -> bool:
@@ -31,15 +35,18 @@ class Clock:
     def follow(self, reading: float, origin: float | None) -> None:
         """Take in the monitor's `reading` of its own clock, on which time 0 is at `origin`.
 
-        The reading that came quickest is the best, so corrections only ever move time forward.
+        The reading that came quickest is the best, but it is trusted less as it ages.
         """
-        self._lead = min(self._lead, time.monotonic() - reading)
+        here = time.monotonic()
+        self._lead = min(self._lead + _DRIFT * (here - self._followed), here - reading)
+        self._followed = here
         if origin is not None:
             self._origin = origin + self._lead
 
     def now(self) -> float:
-        """Scenario time, which is 0 until the run begins."""
-        return max(0.0, (time.monotonic() - self._origin) / self.scale)
+        """Scenario time, which is 0 until the run begins, and never goes back."""
+        self._latest = max(self._latest, (time.monotonic() - self._origin) / self.scale)
+        return self._latest
 
     def until(self, moment: float) -> float:
         """Real seconds from now to the scenario time `moment`; negative if it has passed."""

@@ -63,6 +63,8 @@ class Beat(Struct, frozen=True, kw_only=True, omit_defaults=True):
     session: int
     clock: float
     """The monitor's monotonic clock."""
+    members: dict[str, int] = {}
+    """How many there are of each kind: `agent` and `network`."""
     origin: float | None = None
     """The reading of that clock at time 0, once all members are ready."""
     lives: dict[str, int] = {}

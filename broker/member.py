@@ -1,7 +1,6 @@
 """What an agent's process and a network layer's have in common: taking part in a run."""
 
 import asyncio
-import contextlib
 import os
 import secrets
 import time
@@ -18,14 +17,21 @@ from broker.clock import Clock
 from broker.control import Assignment, Beat, Hello, LogHeader, Report
 from broker.frames import VERSION, Framing, Item
 from broker.journal import Record, encode_lines
-from broker.topics import Topics
+from broker.topics import Role, Topics, member_name
 
 _HELLO_SECONDS = 0.5
 _REPEATED_LOGS = 16
+_RIVAL_BEATS = 20
+_GAP_SECONDS = 3.0
+"""With no beat for so long, the monitor has been away."""
 
 
 class MemberError(Exception):
     """This process cannot go on, for the reason given."""
+
+
+class RunError(MemberError):
+    """The reason lies in this run, so a new process could still serve the next."""
 
 
 class Member(ABC):
@@ -34,13 +40,14 @@ class Member(ABC):
     framing: Framing[Any]
     """Set by `load`."""
 
-    def __init__(self, address: Address, run: str, name: str) -> None:
-        self.name = name
+    def __init__(self, address: Address, run: str, role: Role) -> None:
+        self._kind, self.number = role
+        self.name = member_name(*role)
         self.topics = Topics(run)
         self.clock = Clock()
         self.lag = 0.0
         """Scenario seconds by which recent frames came later than the link model meant them to."""
-        self._assign_topic = self.topics.assign(name)
+        self._assign_topic = self.topics.assign(self.name)
         self.connection = Connection(
             address, [self._assign_topic, self.topics.beat], self._receive, self._connected
         )
@@ -52,9 +59,9 @@ class Member(ABC):
         self._over: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         self._beat: Beat | None = None
         self._heard = time.monotonic()
-        self._in_touch = False
+        self._in_touch = self._replaced = False
         self._log = bytearray()
-        self._logs_sent = 0
+        self._logs_sent = self._rival_beats = 0
         self._recent_logs: deque[bytes] = deque(maxlen=_REPEATED_LOGS)
         self._frames, self._total_lag = 0, 0.0
 
@@ -103,7 +110,8 @@ class Member(ABC):
             task.cancel()
         await asyncio.wait(tasks, timeout=1.0)
         if error:
-            raise MemberError(error)
+            ours = self._assignment is None or self._replaced
+            raise MemberError(error) if ours else RunError(error)
 
     def end(self, error: str = "") -> None:
         """Make `serve` return, or raise `error`."""
@@ -214,7 +222,7 @@ class Member(ABC):
     def _take_assignment(self, payload: bytes) -> None:
         try:
             new = msgspec.msgpack.decode(payload, type=Assignment)
-        except ValueError:
+        except (ValueError, RecursionError):
             return
         held = self._assignment
         if held is None and new.token == self._token:
@@ -224,16 +232,30 @@ class Member(ABC):
             self.clock.scale = new.time_scale
             self._assigned.set()
         elif held is not None and new.session == held.session and new.life > held.life:
+            self._replaced = True
             self.end(f"another process has joined {self._where} as {self.name}")
 
     def _take_beat(self, payload: bytes) -> None:
-        beat = None
-        with contextlib.suppress(ValueError):
+        try:
             beat = msgspec.json.decode(payload, type=Beat)
-        if beat is None or self._assignment is None or beat.session != self._assignment.session:
+        except (ValueError, RecursionError):
             return
-        if self._beat is not None and beat.clock < self._beat.clock:
-            return
+        away = time.monotonic() - self._heard > _GAP_SECONDS
+        if self._assignment is None:
+            count = beat.members.get(self._kind, 0)
+            if self.number >= count:
+                self.end(f"{self._where} has no {self.name}: it has {count}, numbered from 0")
+        elif beat.session != self._assignment.session:
+            # A second monitor gives up when it hears the first, so one that stays has no rival.
+            self._rival_beats += 1
+            if away and self._rival_beats > _RIVAL_BEATS:
+                self.end(f"the monitor of {self._where} has gone, and a new one has its id")
+        elif self._beat is None or beat.clock >= self._beat.clock:
+            self._in_touch &= not away
+            self._obey(beat)
+
+    def _obey(self, beat: Beat) -> None:
+        self._rival_beats = 0
         self._beat, self._heard = beat, time.monotonic()
         self.clock.follow(beat.clock, beat.origin)
         if not self._in_touch:  # The last logs may have been lost with the old connection.

@@ -22,8 +22,7 @@ class Relay(Member):
     """Serves its share of the senders. Deliveries due together for one agent share a message."""
 
     def __init__(self, address: Address, run: str, number: int) -> None:
-        super().__init__(address, run, member_name("network", number))
-        self._number = number
+        super().__init__(address, run, ("network", number))
         self._applied = 0
         self._alarm = Alarm(self.clock, self._wake)
 
@@ -33,7 +32,7 @@ class Relay(Member):
         self._conditions = Conditions(spec)
         self._conditions.listeners.append(self._log_failure)
         self._network = Network(self._conditions)
-        self._own = range(self._number, spec.agents, assignment.networks)
+        self._own = range(self.number, spec.agents, assignment.networks)
         self._senders = {self.topics.tx(agent): agent for agent in self._own}
         self._rx = [self.topics.rx(agent) for agent in range(spec.agents)]
         self._lives = [0] * spec.agents

@@ -34,6 +34,9 @@ class PrivateBroker:
     def __init__(self, kind: Kind | None = None) -> None:
         self.kind: Kind = kind or ("mosquitto" if find_mosquitto() else "amqtt")
         self.address = Address(_HOST, _free_port())
+        self.warning: str | None = None
+        """Why amqtt is standing in for a Mosquitto that is installed."""
+        self._chosen = kind is not None
         self._helper: Helper | None = None
 
     @property
@@ -47,7 +50,10 @@ class PrivateBroker:
     async def __aenter__(self) -> Self:
         try:
             await self.start()
-        except BrokerError:  # Another program may have taken the port since we chose it.
+        except BrokerError as error:
+            # The port may have been taken meanwhile, or Mosquitto may be confined, as a snap is.
+            if not self._chosen and self.kind == "mosquitto":
+                self.kind, self.warning = "amqtt", f"Using the slower amqtt broker: {error}"
             self.address = Address(_HOST, _free_port())
             await self.start()
         return self

@@ -1,9 +1,12 @@
 """The MQTT topics of one run."""
 
 import re
-from typing import Literal
+from typing import Literal, TypeAlias
 
 _RUN_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+
+
+Role: TypeAlias = tuple[Literal["agent", "network"], int]
 
 
 def member_name(kind: Literal["agent", "network"], number: int) -> str:

@@ -13,7 +13,8 @@ from swarm.cli.run import OutOption, ReferenceOption, TimeScaleOption, WaitOptio
 from swarm.errors import InputError
 
 if TYPE_CHECKING:
-    from agents.supervisor import Exit, Role
+    from agents.supervisor import Exit
+    from broker.topics import Role
 
 BrokerOption = Annotated[
     str,

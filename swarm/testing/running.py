@@ -103,7 +103,7 @@ class RunningSwarm:
         await asyncio.gather(self._run, return_exceptions=True)
 
     async def started(self) -> None:
-        """Wait for time 0. Whatever the test does before its next `await` comes before round 1."""
+        """Wait for time 0. The run cannot end before the caller next awaits something."""
         waits: list[asyncio.Future[Any]] = [self._run, asyncio.create_task(self._time_zero())]
         await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
         waits[1].cancel()

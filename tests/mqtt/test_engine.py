@@ -128,3 +128,14 @@ async def test_a_machine_that_cannot_keep_up_is_reported(start_swarm):
     assert "too slow" in warning
     assert "--time-scale" in warning
     assert read_log(result.folder / "network.jsonl", "warning")[0]["message"] == warning
+
+
+async def test_amqtt_stands_in_for_a_mosquitto_that_cannot_start(tmp_path, monkeypatch):
+    (tmp_path / "mosquitto").write_text("#!/bin/sh\necho 'Unable to open config file' >&2\n")
+    (tmp_path / "mosquitto").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    result = await swarm.run_async(scenario())
+
+    assert result.status == "converged"
+    assert "amqtt" in result.warnings[0]
+    assert "Unable to open config file" in result.warnings[0]

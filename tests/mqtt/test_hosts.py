@@ -155,3 +155,26 @@ async def test_a_host_that_leaves_is_taken_back(swarm_broker, start_swarm, proce
 
     assert result.status == "converged"
     np.testing.assert_allclose(result.solution, [4], atol=1e-4)
+
+
+async def test_agents_that_stay_serve_the_run_after_a_failed_one(swarm_broker, processes):
+    place = ("--broker", swarm_broker.url, "--run-id", "again", "--stay")
+    agents = [processes.swarm(f"agent-{n}", "agent", n, *place) for n in range(2)]
+    await asyncio.to_thread(wait_until, lambda: all("joining" in a.err() for a in agents))
+    (processes.folder / "model.py").write_text(MODEL)
+    coded = {"kind": "python", "factory": f"{processes.folder}/model.py:make", "shared": 1}
+    options = {"broker": swarm_broker.url, "run_id": "again", "launch": False, "networks": 0}
+
+    refused = await swarm.run_async({"problem": coded | {"agents": 2}}, **options)
+    served = await swarm.run_async(PAIR, **options)
+
+    assert (refused.status, served.status) == ("failed", "converged")
+    assert [agent.poll() for agent in agents] == [None, None]
+
+
+async def test_a_number_that_the_run_lacks_is_refused(swarm_broker, start_swarm, processes):
+    await start_swarm(PAIR, {"events": [{"at": 90, "crash": 0}]}, run_id="pair")
+    extra = processes.swarm("extra", "agent", 2, "--broker", swarm_broker.url, "--run-id", "pair")
+
+    assert await asyncio.to_thread(extra.wait, 60) == 1
+    assert "has no agent-2: it has 2, numbered from 0" in extra.err()

@@ -112,3 +112,12 @@ def test_a_clock_follows_the_quickest_reading_of_a_monitor_far_from_its_own(monk
     for delay, expected in [(4, 3), (1, 4.5), (3, 4.5)]:
         clock.follow(reading=9010 - delay, origin=9000)
         assert clock.now() == expected
+
+
+@pytest.mark.parametrize("rate", [0.9999, 1.0001])
+def test_a_clock_keeps_step_for_hours_though_its_rate_is_off(monkeypatch, rate):
+    clock = Clock()
+    for second in range(10_000):
+        monkeypatch.setattr(time, "monotonic", (77 + rate * second).__float__)
+        clock.follow(reading=second, origin=0)
+    assert clock.now() == pytest.approx(second, abs=1e-3)

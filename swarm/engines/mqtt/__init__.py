@@ -40,6 +40,7 @@ async def run(
         async with AsyncExitStack() as stack:
             if private is not None:
                 address = (await stack.enter_async_context(private)).address
+                monitor.warn(private.warning)
                 monitor.checks.append(lambda: _check_broker(private, monitor))
             assert address is not None
             stack.push_async_callback(monitor.disconnect)

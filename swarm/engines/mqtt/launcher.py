@@ -4,10 +4,10 @@ import msgspec
 
 from agents.goals import KINDS
 from agents.machine import METHODS
-from agents.supervisor import Exit, Orders, Role
+from agents.supervisor import Exit, Orders
 from broker.address import Address
 from broker.lifeline import ONE_THREAD, Helper
-from broker.topics import member_name
+from broker.topics import Role, member_name
 from swarm.engines.base import EngineOptions
 from swarm.engines.mqtt.monitor import Monitor
 from swarm.plan import Plan

@@ -90,7 +90,7 @@ class Monitor:
 
     def outcome(self, ending: Ending) -> Outcome:
         self._check_speed()
-        self._warn(health.rejections(list(self.roll.seats.values())))
+        self.warn(health.rejections(list(self.roll.seats.values())))
         self._log_traffic()
         self.roll.flush()
         return self.referee.outcome(
@@ -116,6 +116,11 @@ class Monitor:
             self.roll.close()
             self._beat()
 
+    def warn(self, message: str | None) -> None:
+        if message is not None:
+            self._warnings.append(message)
+            self._journal.write({"time": self._now(), "event": "warning", "message": message})
+
     def fail(self, message: str) -> None:
         self.end(Ending("failed", message))
 
@@ -139,7 +144,7 @@ class Monitor:
             return
         self._lost[agent] = Event(kind="crash", at=self.clock.now(), agents=[agent], cause="lost")
         self.conditions.play(self._lost[agent])
-        self._warn(f"Agent {self.plan.names[agent]} was lost at {self.clock.now():.3g} s: {cause}.")
+        self.warn(f"Agent {self.plan.names[agent]} was lost at {self.clock.now():.3g} s: {cause}.")
         self._step()
 
     def _tick(self) -> None:
@@ -254,12 +259,7 @@ class Monitor:
             seats = list(self.roll.seats.values())
             warning = health.slowness(seats, self._tolerable_lag, self.clock.scale)
             self._warned_slow = warning is not None
-            self._warn(warning)
-
-    def _warn(self, message: str | None) -> None:
-        if message is not None:
-            self._warnings.append(message)
-            self._journal.write({"time": self._now(), "event": "warning", "message": message})
+            self.warn(warning)
 
     def _log_traffic(self) -> None:
         self._journal.write({"time": self._now(), "event": "traffic", **self.messages()})

@@ -105,7 +105,10 @@ class Roll:
     def beat(self, **fields: Any) -> None:
         """Publish a `Beat` with these fields."""
         lives = {name: seat.life for name, seat in self.seats.items() if seat.life}
-        beat = Beat(session=self._session, clock=time.monotonic(), lives=lives, **fields)
+        members = {"agent": len(self._plan.specs), "network": self._options.networks}
+        beat = Beat(
+            session=self._session, clock=time.monotonic(), members=members, lives=lives, **fields
+        )
         self._begun = beat.origin is not None
         self._publish(self._topics.beat, msgspec.json.encode(beat))
 
@@ -117,7 +120,7 @@ class Roll:
         for topic, payload in messages:
             kind, name = Topics.split(topic)
             seat = self.seats.get(name)
-            with contextlib.suppress(msgspec.DecodeError, UnicodeError):
+            with contextlib.suppress(msgspec.DecodeError, UnicodeError, RecursionError):
                 if kind == "beat":
                     self._take_beat(msgspec.json.decode(payload, type=Beat))
                 elif seat is None:

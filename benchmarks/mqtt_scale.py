@@ -1,0 +1,80 @@
+"""Large swarms of real processes: the public 50-weapon instance, and 100 agents.
+
+Each case is the whole `swarm run` command with default settings, timed on the clock, start-up
+included. The baseline is the same command with `--engine sim`. It takes two to three minutes.
+"""
+
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from benchmarks.branch_and_bound import PUBLIC
+
+RELAXED_OPTIMUM = 622.598134
+LOSSY = {"latency": "5ms", "loss": 0.1}
+
+
+@dataclass(frozen=True)
+class Measured:
+    summary: dict[str, Any]
+    seconds: float
+    megabytes: float
+    """The largest resident size of any agent, with the pages that it shares counted in full."""
+
+
+def measure(scenario: dict[str, Any], engine: str) -> Measured:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "s.json").write_text(json.dumps(scenario))
+        command = [sys.executable, "-m", "swarm", "run", "s.json", "--engine", engine, "--out", "r"]
+        began, peaks = time.perf_counter(), dict[int, int]()
+        launcher = psutil.Popen(
+            command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+        while True:
+            with contextlib.suppress(psutil.TimeoutExpired):
+                launcher.wait(0.5)
+                break
+            with contextlib.suppress(psutil.Error):
+                for child in launcher.children(recursive=True):
+                    peaks[child.pid] = max(peaks.get(child.pid, 0), child.memory_info().rss)
+        seconds = time.perf_counter() - began
+        summary = json.loads(Path(folder, "r", "summary.json").read_text())
+    peak = max(peaks.get(agent["pid"], 0) for agent in summary["agents"])
+    return Measured(summary, seconds, peak / 1e6)
+
+
+def show(name: str, scenario: dict[str, Any], target: str) -> Measured:
+    real, simulated = measure(scenario, "mqtt"), measure(scenario, "sim")
+    ending = f"{real.summary['status']} after {real.summary['rounds']} rounds"
+    print(
+        f"| {name}: time | {real.seconds:.1f} s, {ending} | {simulated.seconds:.1f} s (`sim`) "
+        f"| {real.seconds / simulated.seconds:.1f} | {target} |"
+    )
+    print(f"| {name}: memory of an agent | {real.megabytes:.0f} MB | | | under 60 MB |")
+    return real
+
+
+def main() -> None:
+    print("| figure | measured | baseline | ratio | target |\n|---|---|---|---|---|")
+    hundred = {"kind": "quadratic", "generate": {"agents": 100, "size": 10}}
+    show("100 processes, 5 ms, 10% loss", {"problem": hundred, "network": LOSSY}, "converges")
+    if not PUBLIC.exists():
+        print(f"\nSkipped the public instance: there is no ../shared/data/{PUBLIC.name}.")
+        return
+    scenario = {"problem": {"kind": "wta", "file": str(PUBLIC)}, "network": LOSSY}
+    name = "`wta`, 50 processes, 5 ms, 10% loss"
+    objective = show(name, scenario, "under 90 s").summary["objective"]
+    error = abs(objective - RELAXED_OPTIMUM) / RELAXED_OPTIMUM
+    print(f"| {name}: relative error | {error:.1e} | | | at most 1e-4 |")
+
+
+if __name__ == "__main__":
+    main()
