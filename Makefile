@@ -41,6 +41,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing into $(VENV), which takes a minute the first time."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 

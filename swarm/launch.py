@@ -63,6 +63,7 @@ class Launch:
         self._check_options()
         if folder is not None:
             records.check_unused(folder)
+        self._folder_was_there = folder is not None and folder.exists()
 
     def _check_options(self) -> None:
         for name, engines in _ONLY_ON.items():
@@ -96,7 +97,7 @@ class Launch:
             outcome = await engine.run(self._plan, self.folder, self.options, progress)
         except InputError:
             if self.folder is not None:
-                records.abandon(self.folder)
+                records.abandon(self.folder, keep_folder=self._folder_was_there)
             raise
         except (asyncio.CancelledError, KeyboardInterrupt):
             outcome = _cut_short("interrupted", INTERRUPTED.message)

@@ -72,14 +72,14 @@ def finish(folder: Path, summary: dict[str, Any]) -> None:
         write_json(folder / "summary.json", summary)
 
 
-def abandon(folder: Path) -> None:
+def abandon(folder: Path, keep_folder: bool) -> None:
     """Take back what `begin` wrote, for a run that never started."""
     for path in (folder / name for name in CONTENTS):
         if path.is_dir():
             shutil.rmtree(path)
         else:
             path.unlink(missing_ok=True)
-    if not any(folder.iterdir()):
+    if not keep_folder and not any(folder.iterdir()):
         folder.rmdir()
 
 

@@ -3,7 +3,8 @@
 import ast
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -25,18 +26,22 @@ class Inputs:
             return self._copy(value, value.parent)
         if isinstance(value, dict):
             return {
-                key: self._factory(item) if key == "factory" else self.localise(item)
+                key: self._factory(item, value.get("arguments"))
+                if key == "factory"
+                else self.localise(item)
                 for key, item in value.items()
             }
         if isinstance(value, list | tuple):
             return [item if type(item) is float else self.localise(item) for item in value]
         return value.tolist() if hasattr(value, "tolist") else value
 
-    def _factory(self, named: Any) -> Any:
+    def _factory(self, named: Any, arguments: Any) -> Any:
         file, _, function = str(named).rpartition(":")
         if not _is_file(script := Path(file)):
             return self.localise(named)
-        for companion in _companions(script, script.parent, {script}):
+        passed = arguments.values() if isinstance(arguments, dict) else ()
+        names = [script.name, *(name for name in passed if isinstance(name, str))]
+        for companion in _companions(names, script.parent, script.parent, set()):
             self._copy(companion, script.parent)
         return f"{self._copy(script, script.parent)}:{function}"
 
@@ -53,31 +58,30 @@ def _is_file(path: Path) -> bool:
     return os.path.isfile(path)  # noqa: PTH113 - unlike `Path.is_file`, it takes any text
 
 
-def _companions(script: Path, root: Path, seen: set[Path]) -> Iterator[Path]:
-    """The files under `root` that `script` imports or names in a string, and theirs in turn."""
+def _companions(names: Iterable[str], folder: Path, root: Path, seen: set[Path]) -> Iterator[Path]:
+    """The files under `root` that `names` mean, and those that any code among them means."""
+    for name, base in product(names, {root, folder}):
+        file = Path(os.path.normpath(base / name))
+        if file in seen or not file.is_relative_to(root) or not _is_file(file):
+            continue
+        seen.add(file)
+        # Hidden files are where secrets are kept, and run folders get passed around.
+        hidden = any(part.startswith(".") for part in file.relative_to(root).parts)
+        if not hidden and file.stat().st_size <= MAX_FILE_BYTES:
+            yield file
+            if file.suffix == ".py":
+                yield from _companions(_names(file), file.parent, root, seen)
+
+
+def _names(script: Path) -> Iterator[str]:
+    """The relative paths that a script imports or spells out."""
     try:
         tree = ast.parse(script.read_bytes())
     except (SyntaxError, ValueError):
         return
-    for name in _names(tree):
-        for folder in {root, script.parent}:
-            file = Path(os.path.normpath(folder / name))
-            if file in seen or not file.is_relative_to(root) or not _is_file(file):
-                continue
-            seen.add(file)
-            if file.stat().st_size <= MAX_FILE_BYTES:
-                yield file
-            if file.suffix == ".py":
-                yield from _companions(file, root, seen)
-
-
-def _names(tree: ast.AST) -> Iterator[str]:
-    """The relative paths that some code could mean."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Constant) and isinstance(node.value, str):
-            # Hidden files are where secrets are kept, and run folders get passed around.
-            if not Path(node.value).name.startswith("."):
-                yield node.value
+            yield node.value
         elif isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div):
             yield "/".join(_segments(node))
         elif isinstance(node, ast.Import | ast.ImportFrom):
@@ -94,4 +98,4 @@ def _segments(node: ast.expr) -> list[str]:
     if isinstance(node, ast.BinOp):
         return _segments(node.left) + _segments(node.right)
     literal = node.value if isinstance(node, ast.Constant) else None
-    return [literal] if isinstance(literal, str) and not literal.startswith(".") else []
+    return [literal] if isinstance(literal, str) else []

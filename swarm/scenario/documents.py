@@ -18,6 +18,7 @@ from swarm.scenario.limits import MAX_DEPTH, MAX_VALUES, MAX_YAML_BYTES
 from swarm.scenario.text import parse_json
 from swarm.scenario.words import quoted, respell
 
+_INTEGER = "tag:yaml.org,2002:int"
 _MENDS = {
     "'\\t'": "indent with spaces, not tabs",
     "mapping values are not allowed": "check the indentation, and quote text that holds ': '",
@@ -134,7 +135,7 @@ def _explain(error: MarkedYAMLError) -> str:
 def _measure(node: Node, known: dict[int, tuple[int, int] | None]) -> tuple[int, int]:
     """The count and depth of values once aliases are expanded. Refuses duplicate keys too."""
     if isinstance(node, ScalarNode):
-        if len(node.value) > 400 and node.tag.endswith(":int"):
+        if len(node.value) > 400 and node.tag == _INTEGER:
             raise _Fault("this number has too many digits", node.start_mark)
         return 1, 1
     if id(node) in known:
@@ -161,7 +162,7 @@ def _measure(node: Node, known: dict[int, tuple[int, int] | None]) -> tuple[int,
 
 def _has_decimal_commas(items: list[Node]) -> bool:
     """Whether a list is written like `[0,5, 1,5]`, which YAML would read as four numbers."""
-    if len(items) < 4 or len(items) % 2 or not all(item.tag.endswith(":int") for item in items):
+    if len(items) < 4 or len(items) % 2 or not all(item.tag == _INTEGER for item in items):
         return False
     tight = [b.start_mark.index - a.end_mark.index == 1 for a, b in pairwise(items)]
     return all(tight[::2]) and not any(tight[1::2])

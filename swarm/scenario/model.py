@@ -69,7 +69,7 @@ class Scenario(Model):
 
     version: int = Field(VERSION, ge=1)
     """The version of this format."""
-    description: str = ""
+    description: str = Field("", coerce_numbers_to_str=True)
     """A line on what the scenario shows."""
     seed: int = Field(0, ge=0, lt=2**63)
     """Seeds generated problems and the links' random draws."""

@@ -10,6 +10,8 @@ from swarm.errors import InputError
 from swarm.scenario.words import quoted
 
 _NUMBER = re.compile(r"([-+]?)(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)? ?(%?)", re.IGNORECASE | re.ASCII)
+_PLAIN = re.compile(r"-?\d{1,30}(\.\d+)?([eE][-+]?\d\d?)?", re.ASCII)
+"""Nearly every cell is like this, and needs none of the slower reasoning."""
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}([ '\u2019_]\d{3})+([.,]\d+)?")
 _GROUPED = {
     ",": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -38,6 +40,8 @@ def _marks(match: re.Match[str]) -> set[str]:
 
 
 def is_number(text: str) -> bool:
+    if _PLAIN.fullmatch(text):
+        return True
     match = _match(text)
     return match is not None and bool(_marks(match))
 
@@ -58,7 +62,8 @@ def notation_of(cells: Iterable[str]) -> Notation:
     """Judge by the cells that can be read in only one way."""
     found = _UNKNOWN
     for cell in cells:
-        match = _match(cell) if "," in cell or "." in cell else None
+        telling = _OTHER[found.mark] in cell if found.mark else "," in cell or "." in cell
+        match = _match(cell) if telling else None
         if match and len(marks := _marks(match)) == 1:
             mark = found.mark or marks.pop()
             found = Notation(mark, found.grouped or _OTHER[mark] in match[2])
@@ -67,6 +72,8 @@ def notation_of(cells: Iterable[str]) -> Notation:
 
 def parse_number(text: str, notation: Notation = _UNKNOWN) -> float:
     """Read one finite number. `1.234` and `1,234` need the `notation` of their file."""
+    if notation.mark != "," and _PLAIN.fullmatch(text):
+        return float(text)
     match = _match(text)
     marks = _marks(match) if match else set()
     if not match or not marks:
@@ -92,8 +99,8 @@ def parse_quantity(text: str, units: Mapping[str, float], example: str) -> float
 
     A unit may be in any letter case, unless `units` then has two meanings for it.
     """
-    plain = unicodedata.normalize("NFKC", text).strip()[:100]
-    terms = list(_QUANTITY.finditer(plain))
+    plain = unicodedata.normalize("NFKC", text).strip()
+    terms = list(_QUANTITY.finditer(plain[:100]))
     whole = "".join(term[0] for term in terms) == plain
     if not terms or not whole or (len(terms) > 1 and not all(term[2] for term in terms)):
         raise InputError(f"cannot read {quoted(text)}; write it like {example}")

@@ -149,8 +149,9 @@ def _is_heading(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     if len(filled) == 1 and len(words := filled[0].split()) > 2:
         return _is_text(filled[0]) and not all(map(is_number, words[1:]))
-    values = [cell for cell in filled if is_number(cell) or _MISSING.fullmatch(cell.casefold())]
-    return any(map(_is_text, filled)) and set(values) <= {"-"}
+    values = (cell for cell in filled if is_number(cell) or _MISSING.fullmatch(cell.casefold()))
+    # A dash may stand in a row of units.
+    return all(value == "-" for value in values) and any(map(_is_text, filled))
 
 
 def _delimiter(lines: list[tuple[int, str]], singles: bool) -> str:

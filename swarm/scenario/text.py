@@ -34,7 +34,7 @@ _JSON_MENDS = {
     **dict.fromkeys("'\u201c\u201d", "; use plain double quotes"),
     "": "; the file may have been cut short",
 }
-_JSON_TOKEN = re.compile(r'("(?:[^"\\]|\\.)*+")(\s*:)?|[{}\[\]]|NaN|-?Infinity')
+_JSON_TOKEN = re.compile(r'("(?:[^"\\]|\\.)*+"?)(\s*:)?|[{}\[\]]|NaN|-?Infinity')
 
 
 def read_text(path: Path) -> str:

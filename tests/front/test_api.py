@@ -211,20 +211,29 @@ PROJECTS = {
         "b/c.csv": "4\n8\n",
     },
     "a factory": {
-        "s.yaml": "problem: {kind: python, factory: 'code/model.py:make', agents: 2, shared: 1}",
+        "s.yaml": """
+            problem:
+              {kind: python, factory: code/model.py:make, agents: 2, shared: 1,
+               arguments: {offset: offset.txt}}
+        """,
         "code/model.py": """
             from pathlib import Path
             from pull_towards import pull
 
-            def make(agent):
-                text = (Path(__file__).parent / "data" / "points.txt").read_text()
-                return pull(float(text.split()[agent]))
+            HERE, SECRETS = Path(__file__).parent, ".env"
+
+            def make(agent, offset):
+                points = (HERE / "data" / "points.txt").read_text().split()
+                return pull(float(points[agent]) + float((HERE / offset).read_text()))
         """,
         "code/pull_towards.py": """
             def pull(point):
                 return lambda y, step: (y + step * point) / (1 + step)
         """,
         "code/data/points.txt": "1 5",
+        "code/offset.txt": "2",
+        "code/.env": "TOKEN=1",
+        "code/unrelated.txt": "",
     },
 }
 
@@ -245,4 +254,5 @@ def test_a_run_folder_alone_repeats_the_run(tmp_path, files):
         for folder in (moved, again.folder)
     ]
     assert copies[0] == copies[1]
+    assert not {".env", "unrelated.txt"} & set(copies[0])
     assert str(tmp_path) not in (moved / "scenario.yaml").read_text()

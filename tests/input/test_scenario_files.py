@@ -162,8 +162,9 @@ def test_bad_problems_are_refused(saved, text, expected):
         ('{"description": "NaN",\n"seed": NaN}', "line 2: NaN is not a number"),
         ('{"seed": 1,\n}', "a comma too many"),
         ("[" * 100_000, "nested deeper than the limit"),
+        ('"' + '\\"' * 500_000, "Unterminated string"),
     ],
-    ids=["duplicate", "nan", "comma", "deep"],
+    ids=["duplicate", "nan", "comma", "deep", "unclosed"],
 )
 def test_bad_json_is_refused(saved, text, expected):
     with pytest.raises(swarm.InputError, match=expected):
