@@ -61,7 +61,8 @@ def drive(problem, members=None, tolerance=1e-6, rounds=10_000, every=5, factor=
                 y, step = (v[i] - Z[i, :i] @ x[:i]) / half, alpha / half
                 x[i] = goal.prox(y, step)
                 if moment == moments[i]:
-                    seen = decode(encode(goal.observe(x[i], (y - x[i]) / step)), Tally)
+                    seen = goal.observe(x[i], (y - x[i]) / step)
+                    seen = decode(encode(seen), Tally) if i else seen
                     tally = seen if tally is None else seen.merge(tally)
             v = v - 0.9 * Z @ x if count > 1 else x.copy()
         done += every

@@ -8,8 +8,6 @@ from agents.goals.integer.rows import Entries
 
 _CHAIN = 3
 """The most units that move at once."""
-_EFFORT = 20_000
-"""The most moves tried for one plan. The agent answers no messages meanwhile."""
 
 
 class Assignment:
@@ -21,7 +19,7 @@ class Assignment:
         self._coverage = [0.0] * len(values)
         self._units: defaultdict[int, dict[int, int]] = defaultdict(dict)
         """By target, then by platform."""
-        self._effort = _EFFORT
+        self._effort = 0
 
     def _surviving(self, target: int) -> float:
         return self._values[target] * math.exp(-self._coverage[target])
@@ -58,8 +56,9 @@ class Assignment:
                 self._add(platform, target, batch)
                 count -= batch
 
-    def improve(self) -> None:
-        """Move a unit, which may displace another, and so on, for as long as that helps."""
+    def improve(self, effort: int) -> None:
+        """Move a unit, which may displace another, and so on. Try at most `effort` moves."""
+        self._effort = effort
         for length in range(1, _CHAIN + 1):
             improved = True
             while improved:

@@ -82,8 +82,7 @@ class MiningRelaxation(RowRelaxation):
         for offer in offers:
             arc = arcs.get(offer) or tree.offer(offer.agent, offer.field, 0.0)
             arc.unit_cost, arc.visit_cost = offer.mission_cost, offer.visit_cost
-        tree.descend()
-        best = Incumbent(tree.cost(), tree.entries())
+        best = Incumbent(*tree.polish())
         return Finding(bound=max(bound, 0.0), value=value, split=split, incumbent=best)
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from agents.codec import Array
 from agents.goals.integer.rows import Entries
 
-_EFFORT = 60_000
-"""The most arcs visited in one descent. The agent answers no messages meanwhile."""
+_EFFORT = 150_000
+"""The most arcs visited for one plan. The agent answers no messages meanwhile."""
+_KICKS = 6
 
 
 @dataclass(eq=False, slots=True)
@@ -41,6 +42,7 @@ class Tree:
         for platform, payload in payloads.items():
             self._up[spare + 1 + platform] = Arc(spare + 1 + platform, spare, 0.0, flow=payload)
         self._arcs = list(self._up.values())
+        self._effort = _EFFORT
 
     def offer(self, platform: int, field: int, unit_cost: float) -> Arc:
         self._arcs.append(Arc(self._spare + 1 + platform, field, unit_cost))
@@ -57,15 +59,15 @@ class Tree:
 
     def descend(self) -> None:
         """Pivot for as long as that lowers the cost. With no visit costs, that is the simplex."""
-        effort, improved = _EFFORT, True
+        improved = True
         while improved:
             improved = False
             for arc in self._arcs:
-                if effort <= 0:
+                if self._effort <= 0:
                     return
                 if arc is not self._up.get(arc.head) and arc is not self._up.get(arc.tail):
                     ahead, behind = self._climb(arc.head), self._climb(arc.tail)
-                    effort -= len(ahead) + len(behind)
+                    self._effort -= len(ahead) + len(behind)
                     while ahead and behind and ahead[-1] == behind[-1]:
                         del ahead[-1], behind[-1]
                     improved |= self._pivot(arc, ahead, behind)
@@ -102,6 +104,25 @@ class Tree:
             if node == leaving:
                 break
         return True
+
+    def polish(self) -> tuple[float, Entries]:
+        """Descend, and try again without each of the visits that cost most for their mines."""
+        self.descend()
+        best = self.cost(), self.entries()
+        tried: set[Arc] = set()
+        for _ in range(_KICKS):
+            visits = [arc for arc in self._arcs if arc.flow and arc.visit_cost and arc not in tried]
+            if not visits:
+                break
+            arc = max(visits, key=lambda arc: arc.visit_cost / arc.flow)
+            tried.add(arc)
+            unit_cost = arc.unit_cost
+            arc.unit_cost += best[0] / arc.flow
+            self.descend()
+            arc.unit_cost = unit_cost
+            self.descend()
+            best = min(best, (self.cost(), self.entries()))
+        return best
 
     def cost(self) -> float:
         return sum(arc.unit_cost * arc.flow + arc.visit_cost for arc in self._arcs if arc.flow)

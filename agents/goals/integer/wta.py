@@ -12,6 +12,9 @@ from agents.goals.integer.rows import SPARE_OFFERS, RowRelaxation
 from agents.goals.search import Finding, Incumbent, Limit
 from agents.terms.whole import WholeAssigner, whole_rates
 
+_EFFORT = 2500
+"""Exchanges tried in a wave below the root. The agent answers no messages meanwhile."""
+
 
 class AssignmentRelaxation(RowRelaxation):
     """A limit's `weight` is the pair's rate, so that all agents know what value the node leaves."""
@@ -63,7 +66,7 @@ class AssignmentRelaxation(RowRelaxation):
                     choices.append((doubt * worth, extra, limit))
         plan = Assignment(self._values, rates)
         plan.round(rows, units)
-        plan.improve()
+        plan.improve(_EFFORT if self.limits else 8 * _EFFORT)
         return Finding(
             bound=max(bound, 0.0),
             value=sum(value * _survival(shots[j]) for j, value in enumerate(left.tolist())),
