@@ -138,7 +138,7 @@ class ProgressiveHedging(Peer[Link]):
         if self.state == "running":
             if spent:
                 self.round = self.spec.max_rounds - 1
-            self.last_peer = waves.parent and waves.parent.peer
+            self.last_peer = None if waves.parent is None else waves.parent.peer
             self._solve(now)
 
     def _see_through(self, now: float) -> None:

@@ -45,6 +45,7 @@ class PrimalDual(Peer[Coupling]):
         self._multipliers = self._weights = np.empty((0, 1))
         """A row for each active link, whose `multiplier` is a view of it."""
         self._damping = 1.0
+        self._scale: float = spec.options["scale"]
         self._relaxation = 2 * spec.gamma
 
     def make_link(self, spec: LinkSpec, spare: bool) -> Coupling:
@@ -67,13 +68,15 @@ class PrimalDual(Peer[Coupling]):
 
     def mend(self) -> None:
         super().mend()
-        self._relaxation = min(self._relaxation, 1.0)  # More is unstable once rounds are skipped.
+        # Rounds may be skipped from now on, and steps at their limits would be unstable.
+        self._relaxation = min(self._relaxation, 1.0)
+        self._scale = self.spec.options["scale"] / 2
         for link in self.links.values():
             self._reset(link)
 
     def relink(self) -> None:
         super().relink()
-        active, scale = self.active, self.spec.options["scale"]
+        active, scale = self.active, self._scale
         self._multipliers = np.array([link.multiplier for link in active]).reshape(-1, len(self.x))
         self._weights = np.array([scale * link.spec.w for link in active]).reshape(-1, 1)
         for link, row in zip(active, self._multipliers, strict=True):

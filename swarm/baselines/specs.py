@@ -10,6 +10,7 @@ from scipy.sparse.linalg import eigsh
 from agents.peer import GRACE
 from agents.spec import AgentSpec
 from swarm.baselines.wiring import Wiring
+from swarm.designs.convergence import model_of
 from swarm.problems.base import Traits
 from swarm.scenario.algorithm import AlgorithmSettings
 
@@ -28,14 +29,15 @@ def adjust(
     method = wiring.method
     smooth = traits.smoothness is not None and np.any(traits.convexity)
     scale = _scale(wiring) if method in ("p_extra", "pdhg") else 0.5
-    alpha = settings.step_scale * _step(wiring, scale) / traits.curvature
+    curvature = model_of(wiring.context).scale or traits.curvature
+    alpha = settings.step_scale * _step(wiring, scale) / curvature
     gamma = 0.5 if method not in RELAXED else 0.9 if smooth else 0.8
     lossy = method == "gossip" or (method == "admm" and settings.mode != "lockstep")
     common: dict[str, Any] = {
         "mode": "async" if lossy else "lockstep",
         "alpha": alpha if settings.alpha == "auto" else settings.alpha,
         "gamma": gamma if settings.gamma == "auto" else settings.gamma,
-        "adapt": specs[0].adapt and method != "gossip",
+        "adapt": specs[0].adapt and not smooth and method != "gossip",
         "adapt_from": 0,
         **_timing(specs, wiring),
     }

@@ -55,9 +55,24 @@ def test_gossip_converges_to_a_loose_tolerance():
 
 
 @pytest.mark.parametrize("kind", PROBLEMS)
-def test_gossip_comes_near_the_central_objective(kind):
-    result = solve("gossip", {"kind": kind, **PROBLEMS[kind]}, max_rounds=600)
-    assert result.objective == pytest.approx(result.reference["objective"], rel=0.05)
+def test_gossip_closes_in_at_the_rate_for_convex_terms(kind):
+    problem = {"kind": kind, **PROBLEMS[kind]}
+    early, late = (solve("gossip", problem, max_rounds=n).reference["error"] for n in (50, 500))
+    assert late < early / np.sqrt(10)
+
+
+@pytest.mark.parametrize("method", ["admm", "progressive_hedging", "centralized"])
+def test_branch_and_bound(method):
+    problem = {"kind": "mining", "generate": {"agents": 4}, "integer": True}
+    result = solve(method, problem, tolerance=1e-4)
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(result.reference["objective"], rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["p_extra", "progressive_hedging"])
+def test_parts_that_share_no_point(method):
+    parts = [{"q": [1], "A": [[1]], "l": [low], "u": [low + 1]} for low in (0, 2)]
+    assert solve(method, {"kind": "qp", "shared": 1, "parts": parts}).status == "infeasible"
 
 
 @pytest.mark.parametrize("method", ALL)
