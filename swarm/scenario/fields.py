@@ -13,6 +13,7 @@ from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -24,7 +25,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from swarm.errors import InputError
-from swarm.scenario.limits import MAX_MAGNITUDE
+from swarm.scenario.limits import MAX_MAGNITUDE, MAX_SECONDS
 from swarm.scenario.numbers import Notation, is_number, parse_number, parse_quantity
 from swarm.scenario.tables import read_matrix, read_vector
 from swarm.scenario.words import quoted, respell, suggest
@@ -58,6 +59,10 @@ def _tidy(value: Any, annotation: Any, key: str) -> Any:
     kinds = list(_members(annotation))
     if isinstance(value, bool) and bool not in kinds and (int in kinds or float in kinds):
         raise fault([key], f"needs a number, not {quoted(value)}")
+    if isinstance(value, int | float) and (int in kinds or float in kinds):
+        most = MAX_MAGNITUDE if float in kinds else 2**63 - 1
+        if abs(value) > most:
+            raise fault([key], f"needs a finite number of size at most {most:.3g}")
     if isinstance(value, str):
         if (int in kinds or float in kinds) and str not in kinds and is_number(value):
             try:
@@ -148,6 +153,13 @@ def _quantity(units: Mapping[str, float], example: str) -> BeforeValidator:
         return parse_quantity(value, units, example) if isinstance(value, str) else value
 
     return BeforeValidator(read)
+
+
+def _not_vanishing(seconds: float) -> float:
+    """Adding a far shorter time to a clock would leave it standing."""
+    if 0 < seconds < 1e-9:
+        raise InputError(f"{seconds:g} s is too short; give 0, or 1ns or more")
+    return seconds
 
 
 def _number(value: Any) -> float:
@@ -270,14 +282,18 @@ _ROWS = _schema("array", "string", items={"type": ["array", "number"]})
 _BOUNDS = _schema("array", "string", items={"type": ["number", "null"]})
 
 Duration = Annotated[
-    float, Field(ge=0), _quantity(_SECONDS, "20ms, 1.5s or 10min"), _schema("number", "string")
+    float,
+    Field(ge=0, le=MAX_SECONDS),
+    AfterValidator(_not_vanishing),
+    _quantity(_SECONDS, "20ms, 1.5s or 10min"),
+    _schema("number", "string"),
 ]
 """Seconds."""
 Probability = Annotated[
     float, BeforeValidator(_probability), _schema("number", "string", minimum=0, maximum=1)
 ]
 Bandwidth = Annotated[
-    float, Field(gt=0), _quantity(_BITS, "1Mbit/s or 64kB/s"), _schema("number", "string")
+    float, Field(ge=1e-3), _quantity(_BITS, "1Mbit/s or 64kB/s"), _schema("number", "string")
 ]
 """Bits a second."""
 AgentRef = Annotated[int | str, BeforeValidator(_agent)]

@@ -13,3 +13,4 @@ MAX_VALUES = 5_000_000
 """Values in a YAML document once its aliases are expanded."""
 MAX_MAGNITUDE = 1e100
 """Squares and sums of larger numbers overflow."""
+MAX_SECONDS = 1e15
