@@ -3,6 +3,7 @@
 import msgspec
 
 from broker.address import Address
+from broker.batching import HOLD_SECONDS, Batcher
 from broker.client import Message
 from broker.clock import Alarm
 from broker.control import Assignment, Beat
@@ -12,10 +13,6 @@ from broker.member import Member, describe
 from broker.network import Conditions, Network, NetworkSpec
 from broker.packets import Send
 from broker.topics import member_name
-
-_WIDE, _HOLD_SECONDS = 4, 0.0005
-"""A frame for so many recipients is held so long. In a dense design others for the same recipients
-are on their way, and one message for each recipient costs far less than one for each link."""
 
 
 class Relay(Member):
@@ -32,12 +29,14 @@ class Relay(Member):
         self._conditions = Conditions(spec)
         self._conditions.listeners.append(self._log_failure)
         self._network = Network(self._conditions)
+        self._batcher = Batcher(spec, hold=0.0)
         self._own = range(self.number, spec.agents, assignment.networks)
         self._senders = {self.topics.tx(agent): agent for agent in self._own}
         self._rx = [self.topics.rx(agent) for agent in range(spec.agents)]
         self._lives = [0] * spec.agents
-        alone = assignment.networks == 1
-        await self.connection.subscribe([self.topics.tx("+")] if alone else list(self._senders))
+        self._alone = assignment.networks == 1
+        topics = [self.topics.tx("+")] if self._alone else list(self._senders)
+        await self.connection.subscribe(topics)
 
     def follow(self, beat: Beat) -> None:
         self._lives = [beat.lives.get(member_name("agent", i), 0) for i in range(len(self._lives))]
@@ -49,7 +48,7 @@ class Relay(Member):
             self._deliver()
 
     def handle(self, messages: list[Message]) -> None:
-        now, recipients = self.clock.now(), 0
+        now = self.clock.now()
         for topic, frame in messages:
             sender = self._senders.get(topic)
             if sender is None:
@@ -58,13 +57,10 @@ class Relay(Member):
             sends: list[Send] = self.open(frame, self._lives[sender])
             if self._conditions.is_alive(sender):  # A crashed process takes a moment to die.
                 self._network.send(now, sender, sends)
-                recipients = max(recipients, sum(len(parts) for _, parts in sends))
-        if not self.clock.started:
-            return
-        if recipients < _WIDE:
+                if self._alone:  # Otherwise some of the answers pass through other layers.
+                    self._batcher.spoke(sender, sends)
+        if self.clock.started:
             self._deliver()
-        else:
-            self._alarm.set(max(self._network.next_time, now + _HOLD_SECONDS / self.clock.scale))
 
     def tick(self) -> tuple[bytes, dict[str, int]]:
         return b"", self._network.traffic()
@@ -75,12 +71,13 @@ class Relay(Member):
 
     def _deliver(self) -> None:
         network, now = self._network, self.clock.now()
+        self._batcher.hold = HOLD_SECONDS / self.clock.scale + 4 * self.lag
         # When these would arrive if this machine were infinitely fast.
         due = max(0.0, min(now, network.next_time) - self.lag)
-        for agent, deliveries in network.due(now).items():
-            for frame in self.framing.pack(due, deliveries):
+        for agent, moment, deliveries in self._batcher.release(now, due, network.due(now)):
+            for frame in self.framing.pack(moment, deliveries):
                 self.connection.publish(self._rx[agent], frame)
-        self._alarm.set(network.next_time)
+        self._alarm.set(min(network.next_time, self._batcher.next_time))
 
     def _wake(self) -> None:
         try:
