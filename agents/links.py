@@ -1,6 +1,7 @@
 """What an agent knows about one neighbour."""
 
 import math
+from dataclasses import dataclass, field
 
 from agents.frames import HEARS
 from agents.spec import LinkSpec
@@ -15,63 +16,74 @@ NEVER = 2**31
 """The `lag` of a link that is not waited for."""
 
 
+@dataclass(slots=True, eq=False)
 class Link:
     """One end of a link. A method sets `lag`, `width`, `ordered`, `out` and `out_note`."""
 
-    def __init__(self, spec: LinkSpec, spare: bool) -> None:
-        self.spec = spec
-        self.peer = spec.peer
-        self.spare = spare
-        """Recruited by repair, and forgotten when it fails."""
+    spec: LinkSpec
+    spare: bool
+    """Recruited by repair, and forgotten when it fails."""
+    peer: int = field(init=False)
 
-        self.lag = 1
-        """Round `k` here needs the peer's value of round `k - lag`."""
-        self.two_way = True
-        """Both ends wait for each other. Only such links carry waves and align round numbers."""
-        self.width = 0
-        """The length of a valid value; 0 allows any."""
-        self.ordered = False
-        """Deliver every round's value in turn, not just the newest."""
+    lag: int = 1
+    """Round `k` here needs the peer's value of round `k - lag`."""
+    two_way: bool = True
+    """Both ends wait for each other. Only such links carry waves and align round numbers."""
+    width: int = 0
+    """The length of a valid value; 0 allows any."""
+    ordered: bool = False
+    """Deliver every round's value in turn, not just the newest."""
 
-        self.value = b""
-        self.note = 0.0
-        self.round = -1 if spare else 0
-        """The newest round held; on an ordered link, with none missing before it."""
-        self.need = 0
-        self.used = self.round
-        """What `round` was at the last solve."""
-        self.queue: dict[int, tuple[bytes, float]] = {}
+    value: bytes = b""
+    note: float = 0.0
+    round: int = 0
+    """The newest round held; on an ordered link, with none missing before it."""
+    need: int = 0
+    used: int = 0
+    """What `round` was at the last solve."""
+    queue: dict[int, tuple[bytes, float]] = field(default_factory=dict)
 
-        self.out: bytes | None = None
-        """The value on offer: `None` is the agent's shared one, and `b""` is nothing."""
-        self.out_note = 0.0
-        self.sent = 0
-        self.acked = self.round
-        self.backlog: dict[int, tuple[bytes, float]] = {}
-        self.bits = 0 if spare else HEARS
-        self.spoke = -math.inf
+    out: bytes | None = None
+    """The value on offer: `None` is the agent's shared one, and `b""` is nothing."""
+    out_note: float = 0.0
+    sent: int = 0
+    acked: int = 0
+    backlog: dict[int, tuple[bytes, float]] = field(default_factory=dict)
+    bits: int = HEARS
+    spoke: float = -math.inf
 
-        self.up = not spare
-        self.life = 0
-        self.silent = 0.0
-        """Heartbeats since the peer was last heard."""
-        self.limit = PATROLS
-        self.stamp = -math.inf
-        self.delay = spec.round_trip / 2
-        self.round_trip = spec.round_trip
-        """Leans toward the slow end of recent samples, and includes the peer's solve time."""
+    up: bool = True
+    life: int = 0
+    silent: float = 0.0
+    """Heartbeats since the peer was last heard."""
+    limit: int = PATROLS
+    stamp: float = -math.inf
+    delay: float = field(init=False)
+    round_trip: float = field(init=False)
+    """Leans toward the slow end of recent samples, and includes the peer's solve time."""
 
-        self.copies = 1
-        """How many times each frame is sent."""
-        self.frames_in = self.frames_out = self.frames_through = 0
-        """Frames received, frames sent, and how many of those the peer says it has had."""
-        self._counted: tuple[int, int] | None = None
-        self._tried, self._lost = 16.0, 16.0 * spec.loss
+    copies: int = 1
+    """How many times each frame is sent."""
+    frames_in: int = 0
+    frames_out: int = 0
+    frames_through: int = 0
+    """How many of the frames sent the peer says it has had."""
+    _counted: tuple[int, int] | None = None
+    _tried: float = 16.0
+    _lost: float = field(init=False)
 
-        self.flags = 0
-        self.wave = 0
-        self.order: bytes | None = None
-        self.report: bytes | None = None
+    flags: int = 0
+    wave: int = 0
+    order: bytes | None = None
+    report: bytes | None = None
+
+    def __post_init__(self) -> None:
+        spec = self.spec
+        self.peer, self.round_trip, self.delay = spec.peer, spec.round_trip, spec.round_trip / 2
+        self._lost = self._tried * spec.loss
+        if self.spare:
+            self.up, self.bits = False, 0
+            self.round = self.used = self.acked = -1
 
     def answer_time(self) -> float:
         """How long to allow for an answer.
@@ -93,9 +105,11 @@ class Link:
                 self._lost = 0.75 * self._lost + tried - through
         if self.frames_out:
             self._counted = self.frames_out, self.frames_through
-        loss = max(self._lost / self._tried, 0.0)
-        most = MOST_COPIES if self.spec.roomy and self.round_trip < 3 * self.spec.round_trip else 1
-        self.copies = next((n for n in range(1, most) if loss**n <= BEARABLE_LOSS), most)
+        loss, spec = self._lost / self._tried, self.spec
+        self.copies = 1
+        if loss > BEARABLE_LOSS and spec.roomy and self.round_trip < 3 * spec.round_trip:
+            while self.copies < MOST_COPIES and loss**self.copies > BEARABLE_LOSS:
+                self.copies += 1
 
     def enqueue(self, number: int, value: bytes, note: float) -> None:
         """Keep a value of an ordered link until its round comes."""

@@ -33,6 +33,7 @@ DOUBT = 2
 RECRUITS = 2
 """How many outsiders an agent calls at a time."""
 
+_MORE = CONTROL | ASK
 _STATE = VERSION_BITS | HEARS | MENDED
 _pack, _unpack, _SIZE = HEAD.pack, HEAD.unpack_from, HEAD.size
 
@@ -127,8 +128,10 @@ class Neighbours(ABC, Generic[L]):
             link.spoke = now
             link.frames_out += link.copies
             had, delay = link.frames_in & 0xFFFF, link.delay + solve
-            head = _pack(bits, life, had, number, link.round, wave, stamp, delay, note)
-            group += [(link.peer, head + tail)] * link.copies
+            part = _pack(bits, life, had, number, link.round, wave, stamp, delay, note) + tail
+            group.append((link.peer, part))
+            if link.copies > 1:
+                group += group[-1:] * (link.copies - 1)
         if common:
             self.out.sends.append((self.shared, common))
         if own:
@@ -152,18 +155,19 @@ class Neighbours(ABC, Generic[L]):
                     usual |= MENDED
                     if not flags & MENDED:
                         flags &= ~VALUE
-            link.silent = 0
+            link.silent = 0.0
             link.frames_in += 1
             if stamp > link.stamp:
                 link.frames_through = had
-                link.stamp, link.flags, link.acked, link.wave = stamp, flags, acked, wave
+                link.stamp, link.flags = stamp, flags
+                link.acked, link.wave = acked, wave
                 link.delay = now - stamp
                 change = link.delay + delay - link.round_trip
-                link.round_trip += change * (0.5 if change > 0 else 0.125)
+                link.round_trip += change * (0.5 if change > 0.0 else 0.125)
             elif stamp == link.stamp:
                 continue
             start = _SIZE
-            if flags & (CONTROL | ASK):
+            if flags & _MORE:
                 start = self._control(now, link, flags, wave, part)
             if not flags & VALUE:
                 continue

@@ -28,11 +28,14 @@ from agents.spec import AgentSpec, LinkSpec
 from agents.steering import Motion
 from agents.window import Window
 
+LONE_STEP = 100
 HISTORY = 16
 """How many rounds of totals an owner remembers."""
 
 
 class Edge(Link):
+    __slots__ = ("earlier", "pull", "total", "version", "w", "z")
+
     def __init__(self, spec: LinkSpec, spare: bool, earlier: bool) -> None:
         super().__init__(spec, spare)
         self.z, self.w = spec.z, spec.w
@@ -111,8 +114,7 @@ class Splitting(Peer[Edge]):
 
     def prepare(self) -> tuple[Array, float]:
         if not self.active:
-            self._basis = [], [], self.x, self.x
-            return self.x, self.alpha
+            return self._alone()
         owned, given, fed, alpha = self._owned, self._given, self._fed, self.alpha
         if self.waves.order.course.window != self._window_round:
             self._open_window()
@@ -165,6 +167,8 @@ class Splitting(Peer[Edge]):
                 edge.out_note = edge.pull
 
     def motion(self) -> Motion:
+        if not self.active or not self.spec.adapt:
+            return Motion()
         move, self._checked = self.x - self._checked, self.x
         share = self.alpha / self._prox_step / 4
         motion = self._motion_of_totals()._replace(primal=float(move.dot(move)) * share)
@@ -252,5 +256,9 @@ class Splitting(Peer[Edge]):
             self._reset(edge)
         self._history.clear()
         self.relink()
+        return self._alone()
+
+    def _alone(self) -> tuple[Array, float]:
+        """A round that uses no link: a long proximal step toward this agent's own optimum."""
         self._basis = [], [], self.x, self.x
-        return self.x, self.alpha
+        return self.x, LONE_STEP * self.alpha
