@@ -1,8 +1,8 @@
 """The relaxation of unit commitment: the general goal, with a proven lower bound.
 
 For prices `p_i` on the schedule, `sum_i min (f_i(x) - p_i . x) + min_x sum_i p_i . x` is a lower
-bound, where the last `x` ranges over the unit box. Once a wave each agent solves its linear program,
-at its last subgradient less its share of their sum.
+bound, where the last `x` ranges over the unit box. Once a wave each agent solves its own linear
+program, at its last subgradient less its share of their sum.
 """
 
 import math

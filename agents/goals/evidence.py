@@ -79,7 +79,10 @@ class Evidence(Reading):
         excess = self._excess()
         # Disagreement is magnified by ill-conditioned costs and by constraints at a sharp angle.
         skew = math.sqrt(shape.stiffest / shape.softest) if shape.softest else 1.0
-        errors = [self.precision, self.spread * max(1.0 if shape.definite else 10.0, skew / 30)]
+        errors = [
+            10 * self.precision,
+            self.spread * max(1.0 if shape.definite else 10.0, skew / 30),
+        ]
         if shape.softest:
             errors.append(float(np.linalg.norm(excess) / self.scale.min()) / shape.softest / 10)
         if not shape.definite:

@@ -33,6 +33,16 @@ from agents.terms.sifting import LARGE, linear_term
 _THRESHOLDS = (0.5, 0.15, 0.8, 0.01)
 """The shares above which a unit is rounded to on, by turns."""
 _REMEMBERED = 32
+_FOR_LARGE: dict[str, Any] = {"mip_max_nodes": 1}
+_FOR_SMALL: dict[str, Any] = {
+    "mip_max_nodes": 10_000,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+} | {
+    f"mip_heuristic_run_{name}": False
+    for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+}
+"""Options of HiGHS. On small programs, what is turned off takes longer than the search."""
 
 
 class Hint(Struct, array_like=True):
@@ -58,14 +68,8 @@ class ScheduleRelaxation:
         self._small = len(program.q) <= LARGE
         """Large integer programs are slow, and are solved only now and then."""
         self._linear = Highs(program)
-        self._integer = Highs(
-            program,
-            whole=True,
-            mip_rel_gap=tolerance / 20,
-            mip_abs_gap=0.0,
-            mip_max_nodes=10_000 if self._small else 1,
-            mip_heuristic_run_feasibility_jump=False,
-        )
+        effort = _FOR_SMALL if self._small else _FOR_LARGE
+        self._integer = Highs(program, True, mip_rel_gap=tolerance / 20, mip_abs_gap=0.0, **effort)
         self._within = lru_cache(maxsize=256)(self._solve_within)
         self._low, self._high = self._own = self._integer.bounds(self.size)
         self._limits: list[Limit] = []

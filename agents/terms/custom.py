@@ -22,7 +22,7 @@ _FAR = 1e15
 """What stands in for infinity: a steeper cost is a constraint, and a farther bound is none."""
 
 
-class UserCodeError(RuntimeError):
+class UserCodeError(Exception):
     """The user's code failed, or returned something unusable."""
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from agents.codec import Array
 from agents.machine import Status
 from agents.terms.base import NoMinimum, Term
-from agents.terms.custom import survey
+from agents.terms.custom import UserCodeError, survey
 from swarm.errors import InputError, SwarmError
 from swarm.problems.base import Answer, Traits
 from swarm.problems.consensus import ConsensusProblem, ConsensusSettings, relative
@@ -25,6 +25,12 @@ if TYPE_CHECKING:
 
 _SURVEYED = 6
 """How many terms are probed for the first step."""
+_TIGHT = {
+    prefix + name: tolerance
+    for prefix, tolerance in (("tol_", 1e-13), ("reduced_tol_", 1e-9))
+    for name in ("gap_abs", "gap_rel", "feas")
+}
+"""On a curved boundary, Clarabel's point is only as good as the square root of its gap."""
 
 
 class GeneralSettings(ConsensusSettings):
@@ -91,7 +97,7 @@ class GeneralProblem(SolvedByAgents):
         for term in np.unique(np.linspace(0, count - 1, _SURVEYED).astype(int)):
             try:
                 slope, reach = survey(self.term(int(term)))
-            except (NoMinimum, RuntimeError, ArithmeticError, ValueError):
+            except (NoMinimum, RuntimeError, UserCodeError):
                 continue  # the run reports it, with the agent's name
             slopes.append(float(np.linalg.norm(slope)))
             reaches += [reach] if reach else []
@@ -113,15 +119,13 @@ def solve_centrally(
     import cvxpy
 
     def solve(problem: cvxpy.Problem) -> str:
-        tight = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
         attempts: list[dict[str, Any]] = [{"solver": "HIGHS"}] if problem.is_lp() else []
-        for options in (*attempts, {"solver": "CLARABEL", **tight}, {"solver": "CLARABEL"}):
+        for options in (*attempts, {"solver": "CLARABEL", **_TIGHT}, {"solver": "CLARABEL"}):
             with warnings.catch_warnings(action="ignore"), suppress(cvxpy.SolverError):
                 problem.solve(**options, warm_start=False)
-                if problem.status in ("optimal", "infeasible", "unbounded"):
-                    return str(problem.status)
-        if problem.status == "optimal_inaccurate":
-            return "optimal"
+                status = str(problem.status).removesuffix("_inaccurate")
+                if status in ("optimal", "infeasible", "unbounded"):
+                    return status
         raise SwarmError(f"the central solve ended with {problem.status}; try rescaling the model")
 
     problem = cvxpy.Problem(cvxpy.Minimize(cost + 0 * cvxpy.sum(point)), constraints)

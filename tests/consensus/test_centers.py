@@ -4,11 +4,12 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from agents.goals import build_goal
 from agents.goals.base import Tally
 from agents.terms.centers import Median, Quadratic
 from swarm.errors import InputError
 from swarm.problems.consensus import balance, relative
-from tests.support.consensus import build, goals_of, solve
+from tests.support.consensus import build, solve
 
 KINDS = ["quadratic", "median"]
 
@@ -45,7 +46,7 @@ def test_reaches_the_reference(kind, scale, agents):
 @pytest.mark.parametrize("alpha", [1e-9, 1e9])
 def test_a_hopeless_step_is_never_mistaken_for_convergence(kind, alpha):
     problem = build(kind=kind, generate={"agents": 5})
-    assert solve(problem, alpha=alpha, rounds=60).verdict is None
+    assert solve(problem, factor=alpha, rounds=60).verdict is None
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -59,7 +60,8 @@ def test_any_pairs_that_pass_are_right(kind):
             centers=random.integers(-3, 4, (count, 1)) * 10.0 ** random.integers(-2, 4),
             weights=random.integers(1, 3, count) * 10.0 ** random.integers(-3, 4),
         )
-        reference, goals = problem.reference(), goals_of(problem, 1e-3, range(count))
+        reference = problem.reference()
+        goals = [build_goal(problem.recipe(i), i, count, 1e-3) for i in range(count)]
         near = reference.solution[0] + random.normal() * 10 ** random.uniform(-6, 0)
         near, tallies = np.array(near).reshape(1), []
         for goal in goals:
