@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,11 +47,13 @@ class Comparison:
     folder: Path | None = None
 
     @classmethod
-    def read(cls, folder: Path) -> "Comparison":
+    def read(cls, folder: str | os.PathLike[str]) -> "Comparison":
+        """The results that `swarm compare` left in `folder`."""
+        folder = Path(folder)
         results, curves = read_document(folder / RESULTS), read_document(folder / "curves.json")
         if results is None or curves is None:
             raise InputError(
-                f"{folder} holds a comparison with no results yet; repeat the `swarm compare` "
+                f"{folder} holds no results of a comparison yet; repeat the `swarm compare` "
                 "command to finish it"
             )
         groups, runs, complete = (results.pop(key) for key in ("groups", "runs", "complete"))

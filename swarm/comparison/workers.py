@@ -81,9 +81,11 @@ def _local_workers(jobs: int | None) -> Iterator[Workers]:
 def _dask_workers(address: str) -> Iterator[Workers]:
     try:
         from distributed import Client
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise SwarmError('--scheduler needs Dask: install it with pip install ".[dask]"') from None
     try:
+        get_address_host_port(address)
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError):
         message = f"--scheduler: {quoted(address)} is no address; write it like tcp://host:8786"

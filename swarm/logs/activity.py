@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from broker.journal import Record
 from swarm.logs.folder import Run
-from swarm.logs.outages import Outages, Span, between, merge, overlap
+from swarm.logs.outages import Outages, between, merge, overlap
+from swarm.scenario.motion import Span
 
 EPSILON = 1e-6
 """Times closer than this are the same instant."""
@@ -80,6 +81,11 @@ class Activity:
                 return stretch.last._replace(end=stretch.last.end - back * stretch.period)
         return self.stretches[index - 1].last if index else None
 
+    def waiting_for(self, time: float) -> int | None:
+        """Whom it waited for in the round that was under way at `time`."""
+        index = bisect_right(self.stretches, time, key=lambda stretch: stretch.last.end)
+        return self.stretches[index].last.peer if index < len(self.stretches) else None
+
     def solved_by(self, time: float) -> float:
         """The seconds spent solving up to `time`."""
         index = bisect_right(self.stretches, time, key=lambda stretch: stretch.last.end)
@@ -123,7 +129,8 @@ def _activity(log: list[Record], down: list[Span], end: float) -> Activity:
             time, peer = record["time"], record.get("waited_for")
             solve = min(record.get("solve") or 0.0, time - since)
             wait = min(record.get("wait") or 0.0, time - since - solve)
-            skipped = record["round"] - previous - 1
+            number = record.get("round", previous + 1)
+            skipped = number - previous - 1
             gap = time - solve - wait - since
             if skipped > 0 and gap > EPSILON:
                 busy = gap - overlap(idle, since, since + gap)
@@ -131,6 +138,6 @@ def _activity(log: list[Record], down: list[Span], end: float) -> Activity:
                 typical = Round(since + gap, each, gap / skipped - each, peer, False)
                 stretches.append(Stretch(typical, skipped))
             stretches.append(Stretch(Round(time, solve, wait, peer, bool(record.get("missed"))), 1))
-            since, previous, stalled_on = time, record["round"], []
+            since, previous, stalled_on = time, number, []
             rounds = max(rounds, previous)
     return Activity(stretches, down, done, rounds, resends, stalled_on)

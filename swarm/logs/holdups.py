@@ -12,9 +12,10 @@ from dataclasses import dataclass
 from operator import itemgetter
 from typing import Literal, TypeAlias
 
+from broker.network.spec import Pair
 from swarm.logs.activity import EPSILON, Activity
 from swarm.logs.folder import Run
-from swarm.logs.outages import Link, Outages, merge, overlap
+from swarm.logs.outages import Outages, merge, overlap
 
 Cause: TypeAlias = Literal["solving", "crashed", "link", "cut"]
 
@@ -25,7 +26,7 @@ class Holdup:
     """`link` is latency, queueing and resends on a working link; `cut` is a link that was down."""
     agent: int
     """Who was waited for."""
-    link: Link | None
+    link: Pair | None
     """The link from `agent` on which the most of this time was spent waiting."""
     seconds: float
     share: float
@@ -85,6 +86,19 @@ class _Ledger:
         self.charge("cut", peer, waiter, silent - crashed)
         return silent
 
+    def source_of_delay(self, peer: int, waiter: int, start: float, end: float) -> Pair:
+        """The link behind a missed deadline: further up the line, if `peer` only waited too."""
+        seen = {waiter}
+        while True:
+            sender = self.activity[peer]
+            silent = merge(sender.down + self.outages.cut((peer, waiter)))
+            worked = sender.solved_by(end) - sender.solved_by(start) > EPSILON
+            further = sender.waiting_for(end)
+            if worked or overlap(silent, start, end) or further is None or further in seen:
+                return peer, waiter
+            seen.add(peer)
+            peer, waiter = further, peer
+
     def holdups(self) -> list[Holdup]:
         total = sum(self.seconds.values())
         groups: dict[tuple[Cause, int, int | None], dict[int | None, float]] = defaultdict(dict)
@@ -114,10 +128,10 @@ def find_holdups(run: Run, activity: list[Activity], outages: Outages) -> list[H
 
 def _last_stall(
     activity: list[Activity], outages: Outages, start: float, end: float
-) -> Link | None:
+) -> Pair | None:
     """The link that kept the swarm from going on after its last round, if one did."""
 
-    def suspicion(link: Link) -> tuple[float, int]:
+    def suspicion(link: Pair) -> tuple[float, int]:
         silent = merge(outages.cut(link) + activity[link[0]].down)
         return overlap(silent, start, end), -activity[link[1]].rounds
 
@@ -141,10 +155,11 @@ def _walk(ledger: _Ledger, agent: int, time: float) -> None:
         ledger.charge("solving", agent, waiter, step.solve)
         since = step.start - step.wait
         if step.peer is not None and step.wait > EPSILON:
-            sent = None if step.missed else activity[step.peer].round_before(step.start)
-            since = since if sent is None else sent.end
-            ledger.charge_wait(step.peer, agent, since, step.start)
-            if sent is not None:
-                agent, waiter = step.peer, agent
+            if step.missed or (sent := activity[step.peer].round_before(step.start)) is None:
+                link = ledger.source_of_delay(step.peer, agent, since, step.start)
+                ledger.charge_wait(*link, since, step.start)
+            else:
+                ledger.charge_wait(step.peer, agent, sent.end, step.start)
+                agent, waiter, since = step.peer, agent, sent.end
         # Rounds that take no time must not keep the walk in one place.
         time = min(since, time - 2 * EPSILON, step.end - 2 * EPSILON)

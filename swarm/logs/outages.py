@@ -3,14 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 from broker.journal import Record
+from broker.network.spec import Pair
 from swarm.logs.folder import Run
-
-Span: TypeAlias = tuple[float, float]
-Link: TypeAlias = tuple[int, int]
-"""Sender and recipient."""
+from swarm.scenario.motion import Span
 
 
 def merge(spans: Iterable[Span], gap: float = 0.0) -> list[Span]:
@@ -44,8 +41,8 @@ def between(records: Iterable[Record], opens: set[str], closes: set[str], end: f
 
 @dataclass(frozen=True)
 class Outages:
-    links: dict[Link, list[Span]]
-    out_of_range: dict[Link, list[Span]]
+    links: dict[Pair, list[Span]]
+    out_of_range: dict[Pair, list[Span]]
     """The spans of `links` in which the two ends were too far apart."""
     crashes: dict[int, list[Span]]
     partitions: list[tuple[Span, dict[int, int]]]
@@ -53,7 +50,7 @@ class Outages:
     degraded: list[Span]
     slowed: dict[int, list[Span]]
 
-    def cut(self, link: Link) -> list[Span]:
+    def cut(self, link: Pair) -> list[Span]:
         """When `link` carried nothing, whether it was down or lay across a partition."""
         src, dst = link
         across = [span for span, side in self.partitions if side.get(src) != side.get(dst)]
@@ -61,7 +58,7 @@ class Outages:
 
 
 def find_outages(run: Run) -> Outages:
-    by_cause: dict[tuple[Link, str | None], list[Record]] = defaultdict(list)
+    by_cause: dict[tuple[Pair, str | None], list[Record]] = defaultdict(list)
     by_agent: dict[int, list[Record]] = defaultdict(list)
     for record in run.network:
         if record["event"] in ("link_down", "link_up"):
@@ -71,7 +68,7 @@ def find_outages(run: Run) -> Outages:
             by_agent[record["agent"]].append({**record, "event": "up_to_speed"})
         elif record["event"] in ("crash", "restart", "slow"):
             by_agent[record["agent"]].append(record)
-    links: dict[Link, list[Span]] = {}
+    links: dict[Pair, list[Span]] = {}
     out_of_range = {}
     for (link, cause), log in by_cause.items():
         spans = between(log, {"link_down"}, {"link_up"}, run.end)

@@ -31,7 +31,7 @@ def _band(places: list[Array], errors: list[Array], target: float, points: int) 
     ends = [float(along[-1]) for along in places]
     first, last, middle = min(along[0] for along in places), max(ends), float(np.median(ends))
     half = max(2, points // 2)
-    early = np.geomspace(max(first, last * 1e-4), last, half) if last > 0 else []
+    early = np.geomspace(max(first, last * 1e-4), last, half) if last > 0 else np.empty(0)
     at = np.unique(np.concatenate([early, np.linspace(first, last, half), [middle]]))
     logs = [np.interp(at, along, error) for along, error in zip(places, errors, strict=True)]
     band = {name: 10 ** np.percentile(logs, share, axis=0) for name, share in PERCENTILES.items()}

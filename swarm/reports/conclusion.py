@@ -53,8 +53,10 @@ def conclusion(comparison: Comparison) -> tuple[str, list[str]]:
 def _margins(
     best: str, ratios: dict[str, float], times: dict[str, dict[str, dict[str, Any]]], settings: int
 ) -> list[str]:
-    against = ", ".join(f"{method} {ratio:.3g}" for method, ratio in ratios.items())
-    lines = [f"Median time as a multiple of that of {best}: {against}."] if ratios else []
+    against = ", ".join(
+        f"{method} took {ratio:.3g} times as long" for method, ratio in ratios.items()
+    )
+    lines = [f"In median time against {best}, {against}."] if ratios else []
     if settings > 1 and ratios:
         wins = sum(
             all(time["median"] <= other.get(key, time)["median"] for other in times.values())

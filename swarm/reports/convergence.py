@@ -10,7 +10,8 @@ from agents.codec import Array
 from broker.journal import Record
 from swarm.logs.digest import Digest
 from swarm.logs.folder import Run
-from swarm.logs.outages import Span, merge
+from swarm.logs.outages import merge
+from swarm.scenario.motion import Span
 from swarm.thinning import evenly, fair_share, rounded
 
 POINTS = 800
@@ -23,7 +24,7 @@ class _Axes:
 
     def __init__(self, rounds: Sequence[Record], traffic: Sequence[Record]) -> None:
         self._round_times = [0.0, *(record["time"] for record in rounds)]
-        self._rounds = np.maximum.accumulate([0, *(record["round"] for record in rounds)])
+        self._rounds = np.maximum.accumulate([0, *(record.get("round", 0) for record in rounds)])
         self._byte_times = [0.0, *(record["time"] for record in traffic)]
         self._bytes = [0, *(record["bytes"] for record in traffic)]
 
@@ -60,16 +61,20 @@ def convergence(digest: Digest) -> dict[str, Any]:
 def _checks(run: Run, axes: _Axes) -> dict[str, list[Any]]:
     """The checks of each group of agents in turn, with a gap between one group and the next."""
     series: list[list[Record]] = []
-    for log in run.agents:
-        members = None
-        for record in log:
-            if record["event"] in ("start", "resume", "change"):
-                members = None
-            elif record["event"] == "check":
-                if record["members"] != members:
-                    series.append([])
-                series[-1].append(record)
-                members = record["members"]
+    growing: dict[int | None, list[Record]] = {}  # By the checking agent; the whole swarm is None.
+    for record in run.records:
+        if record["event"] in ("start", "resume", "change"):
+            growing.pop(record.get("agent"), None)
+        elif record["event"] == "check":
+            group = None if record["members"] == len(run.names) else record["agent"]
+            if group is None:
+                growing = {key: checks for key, checks in growing.items() if key is None}
+            else:
+                growing.pop(None, None)
+            if group not in growing or growing[group][-1]["members"] != record["members"]:
+                growing[group] = []
+                series.append(growing[group])
+            growing[group].append(record)
     series = evenly(series, POINTS)
     most = fair_share([len(checks) for checks in series], 2 * POINTS)
     points = [

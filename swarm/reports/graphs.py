@@ -9,12 +9,13 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from agents.codec import Array
 from broker.journal import Record
+from broker.network.spec import Pair
+from swarm.designs.drawing import lay_out
 from swarm.logs.digest import Digest
 from swarm.logs.folder import Run
-from swarm.logs.outages import Link, Span, between, merge
-from swarm.scenario.motion import Track
+from swarm.logs.outages import between, merge
+from swarm.scenario.motion import Span, Track
 from swarm.thinning import evenly, rounded
 
 STOPS = 300
@@ -78,11 +79,11 @@ class _Slides:
         return sum(len(stops) // 2 for states in things for stops in self.each(states).values())
 
 
-def _pairs(links: Iterable[Sequence[int]]) -> list[Link]:
+def _pairs(links: Iterable[Sequence[int]]) -> list[Pair]:
     return sorted({(min(link), max(link)) for link in links})
 
 
-def _radio_links(digest: Digest, designed: list[Link], complete: bool) -> list[Link]:
+def _radio_links(digest: Digest, designed: list[Pair], complete: bool) -> list[Pair]:
     """Every link that the radios ever have. Of a large complete graph, only those that fail."""
     count = len(digest.run.names)
     if complete and count <= MOST_COMPLETE:
@@ -91,7 +92,7 @@ def _radio_links(digest: Digest, designed: list[Link], complete: bool) -> list[L
     return _pairs([*listed, *digest.outages.links])
 
 
-def _contact(run: Run) -> dict[Link, list[Record]]:
+def _contact(run: Run) -> dict[Pair, list[Record]]:
     """What the two ends of each link have logged about it."""
     logs = defaultdict(list)
     for record in run.records:
@@ -103,13 +104,13 @@ def _contact(run: Run) -> dict[Link, list[Record]]:
 
 def _link_spans(
     digest: Digest,
-    shown: tuple[list[Link], list[Link]],
-    designed: set[Link],
-    contact: dict[Link, list[Record]],
-) -> dict[Link, dict[str, list[Span]]]:
+    shown: tuple[list[Pair], list[Pair]],
+    designed: set[Pair],
+    contact: dict[Pair, list[Record]],
+) -> dict[Pair, dict[str, list[Span]]]:
     end, outages = digest.run.end, digest.outages
     always = [(0.0, end)]
-    links: dict[Link, dict[str, list[Span]]] = defaultdict(dict)
+    links: dict[Pair, dict[str, list[Span]]] = defaultdict(dict)
     for pair in shown[0]:
         links[pair]["radio"] = always
     for pair in shown[1]:
@@ -126,7 +127,7 @@ def _link_spans(
     return links
 
 
-def _paths(run: Run, radio: list[Link] | None) -> list[list[list[float]]]:
+def _paths(run: Run, radio: list[Pair] | None) -> list[list[list[float]]]:
     """For each agent the times, then the xs and ys, of the straight legs that it travels."""
     places = run.design.get("positions") or _layout(run, radio)
     tracks = [Track(_flat(place)) for place in places]
@@ -154,21 +155,8 @@ def _flat(place: Sequence[float]) -> tuple[float, float]:
     return place[0], place[1] if len(place) > 1 else 0.0
 
 
-def _layout(run: Run, radio: list[Link] | None) -> list[list[float]]:
-    """Places for agents that have none: on a circle if all hear all, else near their neighbours."""
-    graph = nx.Graph()
-    graph.add_nodes_from(range(len(run.names)))
+def _layout(run: Run, radio: list[Pair] | None) -> list[list[float]]:
+    """Places for agents that have none. Those that all hear each other stand on a circle."""
+    graph = nx.empty_graph(len(run.names))
     graph.add_edges_from(radio or [])
-    if radio is None or len(graph) < 4 or not nx.is_connected(graph):
-        places = nx.circular_layout(graph)
-    elif len(graph) <= 200:
-        places = nx.kamada_kawai_layout(graph, pos=_rough_layout(graph))
-    else:
-        places = _rough_layout(graph)
-    return [places[agent].tolist() for agent in graph]
-
-
-def _rough_layout(graph: nx.Graph) -> dict[int, Array]:
-    """Spectral places, nudged round a circle so that no two agents share one."""
-    spectral, circle = nx.spectral_layout(graph), nx.circular_layout(graph)
-    return {agent: spectral[agent] + 0.05 * circle[agent] for agent in graph}
+    return [list(place) for place in lay_out(graph).tolist()] if graph else []

@@ -28,7 +28,7 @@ def plan_picture(summary: Mapping[str, Any], names: Sequence[str]) -> dict[str, 
         return _bars([values for _, values in answers], table)
     # The parts of a split swarm hold different rows of one plan.
     grid = np.sum([values for _, values in answers if values.shape == first.shape], axis=0)
-    return _grid(grid.reshape(-1, grid.shape[-1]), table, names)
+    return _grid(grid, table, names)
 
 
 def _numbers(solution: Any) -> Array | None:
@@ -55,12 +55,16 @@ def _bars(vectors: list[Array], table: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _grid(grid: Array, table: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
-    """A table that lists row, column and value gives the axes their titles."""
+def _grid(plan: Array, table: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    """The answer's table gives the titles: it lists platform, task and amount, or a schedule."""
+    grid = plan.reshape(-1, plan.shape[-1])
     height, width = grid.shape
-    titles = table["columns"] if len(table["columns"]) == 3 else ["row", "column", "value"]
-    by_agent = titles[0] == "platform" and height == len(names)
-    rows = list(names) if by_agent else _labels(table, height)
+    columns, rows = table["columns"], _labels(table, height)
+    titles = [columns[0], "period", "on"] if "schedule" in columns else ["row", "column", "value"]
+    if "platform" in columns and plan.shape[-2] == len(names):
+        titles, rows = columns[-3:], list(names)
+        if plan.ndim > 2:
+            rows = [f"stage {stage}: {name}" for stage in range(len(plan)) for name in names]
     down, across = math.ceil(height / MOST_ROWS), math.ceil(width / MOST_COLUMNS)
     pooled = _pooled(_pooled(grid, down, 0), across, 1)
     return {

@@ -79,8 +79,10 @@ def _verdict(summary: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
     answers = [{"heading": None, "table": summary["table"]}] if summary["table"] else []
     for number, part in enumerate(summary["parts"][:MOST_PARTS], 1):
         members = wording.listed([names[agent] for agent in part["agents"]])
-        facts = "".join(f"; {name} {text}" for name, text in wording.answer_facts(part))
-        answers.append({"heading": f"Part {number}: {members}{facts}", "table": part["table"]})
+        facts = "; ".join(f"{name} {text}" for name, text in wording.answer_facts(part))
+        answers.append(
+            {"heading": f"Part {number}: agents {members}", "facts": facts, "table": part["table"]}
+        )
     warnings = list(summary["warnings"])
     if summary["table"] and summary["status"] != "converged":
         warnings.append("The answer below is where the swarm had got to. It may not be optimal.")

@@ -8,7 +8,8 @@ import numpy as np
 
 from swarm.logs.activity import Activity
 from swarm.logs.digest import Digest
-from swarm.logs.outages import Span, overlap
+from swarm.logs.outages import overlap
+from swarm.scenario.motion import Span
 
 MOST_CELLS = 150_000
 MOST_COLUMNS = 1000

@@ -147,6 +147,7 @@ def test_a_worker_that_dies_costs_only_its_own_task():
         ("--seeds 1000000", "limit"),
         ("--target nan", "--target"),
         ("--jobs 0", "--jobs"),
+        ("--scheduler tcp://127.0.0.1:port", "no address"),
         ("--methods auto --tune-only ryu", "not compared"),
     ],
 )

@@ -99,7 +99,8 @@ function drawTimeline({ step, codes, cells }) {
   }, ...[...Object.entries(colours), ...seen].map(([name, colour]) => legendEntry(name, colour))], {
     xaxis: axis(AXIS_TITLES.time, { showgrid: false, range: [0, step * (cells[0]?.length ?? 1)] }),
     yaxis: labelledAxis("agent", DATA.names, 32, { range: [cells.length - 0.5, -0.5] }),
-    height: Math.min(680, 110 + 24 * cells.length),
+    // Each agent keeps a row of pixels, or one that is down might not show.
+    height: 110 + Math.max(Math.min(570, 24 * cells.length), Math.min(2000, cells.length)),
   });
 }
 
