@@ -148,8 +148,7 @@ class Monitor:
         self._step()
 
     def _tick(self) -> None:
-        for check in self.checks:
-            check()
+        self._check_helpers()
         try:
             self.roll.check()
         except BrokerError as error:
@@ -190,6 +189,7 @@ class Monitor:
         if report.state == "failed":
             self.failed(seat.name, report.error)
         elif report.state == "stopped":
+            self._check_helpers()  # One of them may be the cause.
             if agent is not None and self.clock.started:
                 self.lost(seat.name, "it has left the run")
         elif not self.clock.started and all(s.state == "ready" for s in self.roll.seats.values()):
@@ -237,6 +237,10 @@ class Monitor:
             interventions=self._interventions,
             ended=self._ending.status if self._ending else None,
         )
+
+    def _check_helpers(self) -> None:
+        for check in self.checks:
+            check()
 
     def _check_silence(self) -> None:
         wait = self._options.wait
