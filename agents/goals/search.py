@@ -46,6 +46,9 @@ class Finding(Struct, kw_only=True):
     """An estimate, from above, of the relaxation's optimum. It only steers the search."""
     split: tuple[Limit, Limit] | None
     """Two children that cover the node, the more promising first. `None`: keep iterating."""
+    twins: list[int] = []
+    """Variables that are interchangeable with the one split, at this node. If any of them can meet
+    the first child's limit then that one can, so the second child's limit holds for them all."""
     incumbent: Incumbent | None = None
     """Any feasible plan, within the node's limits or not."""
     hint: Any = None
@@ -78,9 +81,9 @@ class Relaxation(Protocol):
 class _Turn(Struct, array_like=True):
     """One step down the tree."""
 
-    taken: Limit
-    other: Limit | None
-    """The sibling, while it is open."""
+    taken: list[Limit]
+    other: list[Limit]
+    """The sibling's, while it is open."""
     bound: float
     """The parent's bound."""
 
@@ -103,7 +106,7 @@ class _State(Struct, array_like=True):
 
     def proven(self) -> float:
         """The bound for the whole problem."""
-        waiting = [turn.bound for turn in self.path if turn.other is not None]
+        waiting = [turn.bound for turn in self.path if turn.other]
         return min(self.objective, self.closed, self.bound, *waiting)
 
 
@@ -136,7 +139,7 @@ class Search:
     def adopt(self, directive: bytes, members: Sequence[int]) -> None:
         state = self._state = decode(directive, _State) if directive else _State()
         self._members = sorted(members)
-        limits = [turn.taken for turn in state.path]
+        limits = [limit for turn in state.path for limit in turn.taken]
         self._relaxation.pose(limits, state.best, state.hint, self._members)
 
     def observe(self, x: Array, g: Array) -> Tally:
@@ -157,7 +160,7 @@ class Search:
         if leaving and not self._closes(state.proven(), state):
             if state.nodes >= self._max_nodes:
                 return self._decision(state, error, "max_rounds")
-            self._move(state, finding.split)
+            self._move(state, finding)
         if self._closes(state.proven(), state):
             return self._decision(state, error, "infeasible" if state.best is None else "converged")
         return self._decision(state, error, None)
@@ -177,19 +180,21 @@ class Search:
             )
         return state.waves >= self._patience or not self._closes(finding.value, state)
 
-    def _move(self, state: _State, split: tuple[Limit, Limit] | None) -> None:
+    def _move(self, state: _State, finding: Finding) -> None:
         """Go down to a child, or close this node and go on to the deepest open sibling."""
-        if split is not None and not self._closes(state.bound, state):
-            state.path.append(_Turn(split[0], split[1], state.bound))
+        if finding.split is not None and not self._closes(state.bound, state):
+            first, second = finding.split
+            twins = [structs.replace(second, variable=twin) for twin in finding.twins]
+            state.path.append(_Turn([first], [second, *twins], state.bound))
         else:
             state.closed = min(state.closed, state.bound)
             state.bound = math.inf
             while state.path:
                 turn = state.path.pop()
-                if turn.other is None:
+                if not turn.other:
                     continue
                 if not self._closes(turn.bound, state):
-                    state.path.append(_Turn(turn.other, None, turn.bound))
+                    state.path.append(_Turn(turn.other, [], turn.bound))
                     state.bound = turn.bound
                     break
                 state.closed = min(state.closed, turn.bound)

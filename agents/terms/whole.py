@@ -63,7 +63,7 @@ class WholeAssigner:
         wanted = wanted[self.open]
         units, limit = self._spread(wanted, step)
         for k in self._limited:
-            if units[k] >= self._room[k]:
+            if units[k] >= self._room[k] * (1 - 1e-9):
                 limit[k] = self._full_price(k, wanted[k], step)
         price[self.open] = np.minimum(price[self.open], limit)
         row[self.open] = units
@@ -89,7 +89,7 @@ class WholeAssigner:
             if abs(over) <= 1e-13 * self.spare or high <= max(self._lowest, low * (1 + 1e-15)):
                 break
             moving = (units > 0) & (units < self._room)
-            fall = (slope**2 + (slope > 1) * excess / (self._rate * rent)) @ moving / step
+            fall = float((slope**2 + (slope > 1) * excess / (self._rate * rent)) @ moving) / step
             guess = rent + over / fall if fall else math.copysign(math.inf, over)
             if guess == rent:
                 break

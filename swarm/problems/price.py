@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Annotated, Any
 
 import numpy as np
@@ -25,13 +26,15 @@ from swarm.problems.base import Answer, Problem, Table
 from swarm.problems.consensus import relative
 from swarm.scenario.fields import Model, Vector, fault
 from swarm.scenario.limits import MAX_AGENTS
+from swarm.scenario.numbers import is_number
 
 MAX_ENTRIES = 20_000_000
 """Platforms times tasks."""
 
 
 def _one_or_each(value: Any, read_vector: ValidatorFunctionWrapHandler) -> Any:
-    return read_vector([value])[0] if isinstance(value, int | float) else read_vector(value)
+    single = isinstance(value, Real) or (isinstance(value, str) and is_number(value))
+    return read_vector([value])[0] if single else read_vector(value)
 
 
 OneOrEach = Annotated[
@@ -126,9 +129,9 @@ class PriceProblem(Problem):
 
     def present(self, alive: Iterable[int] | None) -> Array:
         """1 for each platform that is `alive`, else 0. `None` is all of them."""
-        return (
-            np.ones(self.agents) if alive is None else np.isin(range(self.agents), [*alive]) * 1.0
-        )
+        present = np.zeros(self.agents)
+        present[slice(None) if alive is None else list(alive)] = 1.0
+        return present
 
     def _plans(self, statuses: Mapping[int, Status]) -> list[Array]:
         """The agents' own rows, and each plan that one of them holds as the search's best.

@@ -29,7 +29,7 @@ def random_wta(random, awkward=False):
 
 
 def random_mining(random, awkward=False):
-    """With `awkward`, amounts are not whole, and a fifth of all numbers are 0."""
+    """With `awkward`, amounts are not whole, a fifth of all numbers are 0, and platforms alike."""
     agents, fields = random.integers(2, 5), random.integers(2, 5)
     data = {
         "endurance_cost": random.uniform(0, 20, (agents, fields)),
@@ -45,6 +45,9 @@ def random_mining(random, awkward=False):
         for name, array in data.items():
             array *= (random.random(array.shape) > 0.2) * random.uniform(0.5, 1.5, array.shape)
             array *= scale if name.endswith("cost") else 1
+        twin = random.integers(agents)
+        for name in ("endurance_cost", "survivability_cost", "mission_cost", "payload"):
+            data[name][0] = data[name][twin]
     return {"kind": "mining"} | {name: array.tolist() for name, array in data.items()}
 
 

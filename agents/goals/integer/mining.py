@@ -25,7 +25,8 @@ class MiningRelaxation(RowRelaxation):
         under_cost: Array,
         over_cost: Array,
     ) -> None:
-        super().__init__(agent, len(required), float(under_cost @ required))
+        own_data = visit_cost, mission_cost, payload
+        super().__init__(agent, len(required), float(under_cost @ required), own_data)
         self._visit_cost, self._mission_cost, self._payload = visit_cost, mission_cost, payload
         self._fields = required, under_cost, over_cost
 
@@ -46,21 +47,22 @@ class MiningRelaxation(RowRelaxation):
         nearest = unused[np.argsort((term.unit_cost - price)[unused], kind="stable")]
         fields = np.union1d(np.flatnonzero(used | (self.held > 0)), nearest[:SPARE_OFFERS])
         offers = [(j, self._visit_cost.item(j), row.item(j)) for j in fields.tolist()]
-        earnings, maxima = self.promises()
-        item = (self.agent, self._payload, self._mission_cost, offers)
-        return Tally(np.append(earnings, term.fixed_cost), maxima, [item])
+        return self.report(self._payload, self._mission_cost, offers, term.fixed_cost)
 
     def assess(self, tally: Tally) -> Finding:
-        term, items = self.term, sorted(tally.items, key=lambda item: item[0])
-        *earnings, paid = tally.sums.tolist()
-        bound = max(term.least_penalty(p) - e for p, e in zip(-tally.maxima, earnings, strict=True))
-        offers = [
-            _Offer(agent, field, visit, mission, min(payload, term.required.item(field)), mines)
-            for agent, payload, mission, own in items
-            for field, visit, mines in own
-        ]
+        term, payloads, offers, paid = self.term, {}, [], 0.0
+        bound = max(
+            term.least_penalty(lowest) - earnings
+            for lowest, earnings in zip(-tally.maxima, tally.sums.tolist(), strict=True)
+        )
+        for agent, (payload, mission_cost, own, fixed_cost) in self.offers(tally).items():
+            payloads[agent] = payload
+            paid += fixed_cost
+            for field, visit_cost, mines in own:
+                most = min(payload, term.required.item(field))
+                offers.append(_Offer(agent, field, visit_cost, mission_cost, most, mines))
         offers.sort(key=lambda offer: -offer.mines)
-        tree = Tree(term.required, term.under_cost, {item[0]: item[1] for item in items})
+        tree = Tree(term.required, term.under_cost, payloads)
 
         arcs: dict[_Offer, Arc] = {}
         undecided = []
@@ -82,8 +84,13 @@ class MiningRelaxation(RowRelaxation):
         for offer in offers:
             arc = arcs.get(offer) or tree.offer(offer.agent, offer.field, 0.0)
             arc.unit_cost, arc.visit_cost = offer.mission_cost, offer.visit_cost
-        best = Incumbent(*tree.polish())
-        return Finding(bound=max(bound, 0.0), value=value, split=split, incumbent=best)
+        return Finding(
+            bound=max(bound, 0.0),
+            value=value,
+            split=split,
+            twins=self.twins(tally, split),
+            incumbent=Incumbent(*tree.polish()),
+        )
 
 
 class _Offer(NamedTuple):

@@ -1,12 +1,14 @@
 """What both integer problems share. Variable `i * m + j` belongs to platform `i` and task `j`."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from agents.codec import Array
+from agents.codec import Array, encode
+from agents.goals.base import Tally
 from agents.goals.responses import Responses
 from agents.goals.search import Incumbent, Limit
 from agents.terms.platform import Response
@@ -37,7 +39,8 @@ class RowRelaxation(ABC):
 
     term: Term
 
-    def __init__(self, agent: int, size: int, stake: float) -> None:
+    def __init__(self, agent: int, size: int, stake: float, own_data: object) -> None:
+        self._own_data = encode(own_data)
         self.agent, self.size, self.stake = agent, size, stake
         self.limits: dict[int, Limit] = {}
         self.hint: Any = None
@@ -75,10 +78,28 @@ class RowRelaxation(ABC):
         self.responses.add(response)
         return response.price
 
-    def promises(self) -> tuple[Array, Array]:
-        """For each reading, the earnings, which are summed, and minus the ceiling, for maxima."""
+    def report(self, *offers: object) -> Tally:
+        """For each reading, the earnings as a sum and minus the ceiling as maxima; and one item.
+
+        Its digest is the same for platforms that have the same data and the same limits.
+        """
         ceilings, earnings = zip(*map(self.term.ceiling, self.responses.readings()), strict=True)
-        return np.array(earnings), -np.array(ceilings)
+        limits = sorted((task, own.low, own.high) for task, own in self.own_limits().items())
+        digest = hashlib.blake2b(self._own_data + encode(limits), digest_size=10).digest()
+        return Tally(np.array(earnings), -np.array(ceilings), [(self.agent, digest, offers)])
+
+    def offers(self, tally: Tally) -> dict[int, Any]:
+        """What each platform gave to `report`, in an order that does not depend on the wave's."""
+        return dict(sorted((agent, offers) for agent, _, offers in tally.items))
+
+    def twins(self, tally: Tally, split: tuple[Limit, Limit] | None) -> list[int]:
+        """The same task's variables on the platforms that are interchangeable with the split's."""
+        if split is None:
+            return []
+        owner, task = divmod(split[0].variable, self.size)
+        digests = {agent: digest for agent, digest, _ in tally.items}
+        alike = [agent for agent in sorted(digests) if digests[agent] == digests[owner]]
+        return [agent * self.size + task for agent in alike if agent != owner]
 
     def piece(self, best: Incumbent | None) -> dict[str, Any]:
         return {"plan": self.held, "best": [] if best is None else best.plan}

@@ -22,7 +22,7 @@ class AssignmentRelaxation(RowRelaxation):
     term: WholeAssigner
 
     def __init__(self, agent: int, values: Array, probabilities: Array, units: float) -> None:
-        super().__init__(agent, len(values), float(values.sum()))
+        super().__init__(agent, len(values), float(values.sum()), (probabilities, units))
         self._values, self._rates, self._units = values, whole_rates(probabilities), int(units)
         self._low = np.zeros(self.size)
 
@@ -44,7 +44,7 @@ class AssignmentRelaxation(RowRelaxation):
         extra = dict.fromkeys(np.flatnonzero(self._low + self.held).tolist(), -1.0)
         extra |= {target: response.row.item(target) for target in ranked[:count].tolist()}
         offers = [(target, self._rates.item(target), units) for target, units in extra.items()]
-        return Tally(*self.promises(), [(self.agent, self._units, offers)])
+        return self.report(self._units, offers)
 
     def assess(self, tally: Tally) -> Finding:
         left = self.term.values
@@ -53,7 +53,7 @@ class AssignmentRelaxation(RowRelaxation):
         rows: dict[int, dict[int, float]] = {}
         units, choices = {}, []
         shots = defaultdict(list)
-        for agent, count, offers in sorted(tally.items, key=lambda item: item[0]):
+        for agent, (count, offers) in self.offers(tally).items():
             units[agent], rates[agent], rows[agent] = count, {}, {}
             for target, rate, extra in offers:
                 variable = agent * self.size + target
@@ -67,10 +67,12 @@ class AssignmentRelaxation(RowRelaxation):
         plan = Assignment(self._values, rates)
         plan.round(rows, units)
         plan.improve(_EFFORT if self.limits else 8 * _EFFORT)
+        split = _split(*max(choices, key=lambda choice: choice[0])[1:]) if choices else None
         return Finding(
             bound=max(bound, 0.0),
             value=sum(value * _survival(shots[j]) for j, value in enumerate(left.tolist())),
-            split=_split(*max(choices, key=lambda choice: choice[0])[1:]) if choices else None,
+            split=split,
+            twins=self.twins(tally, split),
             incumbent=Incumbent(plan.objective(), plan.entries()),
         )
 

@@ -118,7 +118,7 @@ class AssignmentSettings(PriceSettings):
             )
             given = 0.0 if stage.arrivals is None else stage.arrivals
             arrivals = amounts(given, targets, f"{field}.arrivals", "target")
-            draws = random.random(targets) if self.outcomes == "sampled" else None
+            draws = random.random((targets,)) if self.outcomes == "sampled" else None
             stages.append(Stage(chances, most, arrivals, draws))
         return StagedProblem(whole, stages)
 
