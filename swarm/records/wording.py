@@ -25,8 +25,11 @@ def headline(summary: Mapping[str, Any]) -> str:
 
 
 def explanation(summary: Mapping[str, Any]) -> str:
-    """The summary's message, unless it only repeats the headline."""
-    return "" if summary["status"] == "interrupted" else str(summary.get("message", ""))
+    """The summary's message as a sentence, unless it only repeats the headline."""
+    message: str = summary.get("message", "")
+    if not message or summary["status"] == "interrupted":
+        return ""
+    return message[0].upper() + message[1:] + ("" if message.endswith((".", "?")) else ".")
 
 
 def answer_facts(answer: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
