@@ -18,9 +18,14 @@ import numpy as np
 from agents.baselines.odometer import Odometer
 from agents.codec import Array
 from agents.links import Link
-from agents.peer import Peer
+from agents.peer import GRACE, Peer
 from agents.spec import AgentSpec, LinkSpec
 from agents.steering import Motion
+
+MARGIN = 0.04
+"""How much longer than a round the beat of the deadlines is."""
+MOST_BEATS = 2
+"""The longest wait, however many rounds have been early."""
 
 
 class Arc(Link):
@@ -34,6 +39,7 @@ class Admm(Peer[Arc]):
     def __init__(self, spec: AgentSpec, incarnation: int, checkpoint: bytes | None) -> None:
         super().__init__(spec, incarnation, checkpoint)
         self._odometer = Odometer()
+        self._deadline = 0.0
         self._z = self._penalties = np.empty((0, 1))
         """A row for each active link, whose `z` is a view of it."""
 
@@ -52,6 +58,28 @@ class Admm(Peer[Arc]):
         self._penalties = np.array([arc.penalty for arc in self.active]).reshape(-1, 1)
         for arc, row in zip(self.active, self._z, strict=True):
             arc.z = row
+
+    def pace(self, now: float) -> None:
+        """Go on at the deadline, unless nothing has come for two rounds."""
+        heard = self._missed < len(self.active) or any(arc.value for arc in self.active)
+        if self._patience or self._asks or not self.missing or not heard:
+            super().pace(now)
+        elif now < self._deadline:
+            self._retry_at = self._deadline
+        else:
+            self.last_peer = next(arc.peer for arc in self.active if arc.round < arc.need)
+            self._solve(now)
+
+    def finish(self, now: float, result: object) -> None:
+        """Deadlines keep a steady beat, which a round that starts early does not bring forward.
+
+        Were they counted from each round's end, an agent that sat out a loss would be late by just
+        the margin that its neighbours allow, and one loss would set off many.
+        """
+        if self.active:
+            beat = self._allowance(self.active) * (1 + MARGIN) / (1 + GRACE)
+            self._deadline = min(max(self._deadline, self._began) + beat, now + MOST_BEATS * beat)
+        super().finish(now, result)
 
     def prepare(self) -> tuple[Array, float]:
         if not self.active:

@@ -138,7 +138,9 @@ class ProgressiveHedging(Peer[Link]):
         if self.state == "running":
             if spent:
                 self.round = self.spec.max_rounds - 1
-            self.last_peer = None if waves.parent is None else waves.parent.peer
+            latest = max(self.active, key=lambda link: link.stamp + link.delay, default=None)
+            awaited = waves.parent or latest
+            self.last_peer = None if awaited is None else awaited.peer
             self._solve(now)
 
     def _see_through(self, now: float) -> None:

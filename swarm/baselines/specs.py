@@ -27,10 +27,10 @@ def adjust(
 ) -> list[AgentSpec]:
     """Turn the specs that splitting would have on these links into the baseline's own."""
     method = wiring.method
-    smooth = traits.smoothness is not None and np.any(traits.convexity)
+    smooth = traits.smoothness is not None and bool(np.any(traits.convexity))
     scale = _scale(wiring) if method in ("p_extra", "pdhg") else 0.5
     curvature = model_of(wiring.context).scale or traits.curvature
-    alpha = settings.step_scale * _step(wiring, scale) / curvature
+    alpha = settings.step_scale * _step(wiring, scale, smooth) / curvature
     gamma = 0.5 if method not in RELAXED else 0.9 if smooth else 0.8
     lossy = method == "gossip" or (method == "admm" and settings.mode != "lockstep")
     common: dict[str, Any] = {
@@ -67,14 +67,14 @@ def _scale(wiring: Wiring) -> float:
     return NORM / float(eigsh(wiring.W, k=1, v0=start, return_eigenvectors=False)[0])
 
 
-def _step(wiring: Wiring, scale: float) -> float:
+def _step(wiring: Wiring, scale: float, smooth: bool) -> float:
     """The step for a curvature of 1. On a graph, a little under what damps its slowest mode
     critically, since terms differ in their curvature.
     """
     if wiring.hub is not None or not wiring.links:
         return 1.0
     if wiring.method == "gossip":
-        return 2.0
+        return 1.0 if smooth else 2.0
     gap = min(scale * wiring.connectivity, 1.0)
     if wiring.method == "admm":
         return 0.8 * math.sqrt(gap * (2 - gap))

@@ -43,6 +43,14 @@ def test_loss_hardly_slows_the_rounds_of_admm_or_gossip():
         assert result.time < 1.4 * 40 * 0.021
 
 
+def test_one_lost_message_costs_admm_one_value(tmp_path):
+    network, stop = {"latency": 0.02, "loss": 0.03}, {"max_rounds": 150, "tolerance": 1e-12}
+    problem = {"kind": "median", "generate": {"agents": 6, "size": 20}}
+    described = scenario("admm", {"mode": "async"}, problem=problem, network=network, stop=stop)
+    result = swarm.run(described, "sim", out=tmp_path / "run")
+    assert 10 < rounds_of(result.folder, "missed").sum() < 1.5 * result.messages["dropped"]
+
+
 def test_gossip_sends_about_one_message_an_agent_a_round():
     result = swarm.run(scenario("gossip", stop=BRIEF), "sim")
     assert result.messages["sent"] < 1.4 * 40 * 6
