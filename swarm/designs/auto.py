@@ -34,7 +34,7 @@ from swarm.designs.ordering import choose_order
 from swarm.designs.rules import Rules
 from swarm.designs.selection import grow, prune, reinforce, skeleton
 from swarm.designs.timing import predict_round, round_trips
-from swarm.designs.weights import ALL_MODES_LIMIT, balanced_weights, best_weights
+from swarm.designs.weights import ALL_MODES_LIMIT, best_weights, quick_weights
 from swarm.errors import InputError
 
 LINK_PRICE = 0.25
@@ -115,7 +115,7 @@ class _Search:
 
     def _candidates(self, pool: Edges) -> Iterator[Candidate]:
         n, rules = self.n, self.rules
-        value = balanced_weights(n, pool) + 0.05 * (1 + self.rng.random(len(pool)))
+        value = quick_weights(n, pool) + 0.05 * (1 + self.rng.random(len(pool)))
         if rules.blocks:
             labels = block_labels(pool, value, rules, self.context)
             between = crossing(labels, pool)
@@ -151,7 +151,7 @@ class _Search:
                 yield self._weigh(pool[chosen], order)
 
     def _weigh(self, edges: Edges, order: list[int] | None) -> Candidate:
-        weights = balanced_weights(self.n, edges)
+        weights = quick_weights(self.n, edges)
         return self._judge(*prune(edges, weights, self.rules, LEAST_WEIGHT), order)
 
     def _judge(self, edges: Edges, weights: Array, order: list[int] | None) -> Candidate:

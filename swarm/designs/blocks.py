@@ -5,8 +5,12 @@ import numpy as np
 
 from agents.codec import Array
 from swarm.designs.context import DesignContext
+from swarm.designs.cuts import weak_cuts
 from swarm.designs.graphs import Edges, Indices, adjacency, crossing, parts, ranks
 from swarm.designs.rules import Rules, require_robust
+
+SPLITS = 20
+"""How many splits to try, for one that is as robust as asked."""
 
 
 def even_blocks(order: list[int], count: int) -> Indices:
@@ -21,8 +25,9 @@ def block_order(labels: Indices) -> list[int]:
 def split_blocks(n: int, edges: Edges, weights: Array, count: int) -> Indices:
     """Each agent's block, so that links between blocks connect everyone and weigh much.
 
-    The two colours of the heaviest spanning tree are connected. Agents then move, one at a time,
-    to the block where they have least weight, unless that would cut someone off.
+    From the two colours of the heaviest spanning tree, agents move one at a time to the block
+    where they have least weight. A group that this cuts off has all its outer links inside blocks,
+    so shifting its labels joins it again. Every step adds weight between blocks, so this ends.
     """
     graph = nx.Graph()
     graph.add_weighted_edges_from(zip(*edges.T.tolist(), weights.tolist(), strict=True))
@@ -35,25 +40,26 @@ def split_blocks(n: int, edges: Edges, weights: Array, count: int) -> Indices:
         for agent in range(n):
             row = slice(links.indptr[agent], links.indptr[agent + 1])
             inside = np.bincount(labels[links.indices[row]], links.data[row], minlength=count)
-            old, new = labels[agent], inside.argmin()
-            if inside[new] < inside[old] * (1 - 1e-9):
-                labels[agent] = new
-                if len(parts(n, edges[crossing(labels, edges)])) == 1:
-                    moved = True
-                else:
-                    labels[agent] = old
+            if inside.min() < inside[labels[agent]] * (1 - 1e-9):
+                labels[agent], moved = inside.argmin(), True
+        while not moved and len(groups := parts(n, edges[crossing(labels, edges)])) > 1:
+            group = min(groups, key=len)
+            labels[group] = (labels[group] + 1) % count
     return labels
 
 
 def block_labels(edges: Edges, weights: Array, rules: Rules, context: DesignContext) -> Indices:
     """The blocks that the scenario asks for: runs of its order, or else a split of the graph."""
-    count = rules.blocks or 2
+    n, count = rules.agents, rules.blocks or 2
     if rules.order:
         labels = even_blocks(rules.order, count)
     else:
-        labels = split_blocks(rules.agents, edges, weights, count)
-    between = edges[crossing(labels, edges)]
-    require_robust(
-        between, rules.robustness, context, f"the graph between {count} blocks", "blocks"
-    )
+        rng = np.random.default_rng(context.seed)
+        for _ in range(SPLITS):
+            labels = split_blocks(n, edges, weights, count)
+            if not any(weak_cuts(n, edges[crossing(labels, edges)], rules.robustness)):
+                break
+            weights = rng.uniform(0.5, 1, len(edges))
+    graph = f"the graph between the {count} blocks" + ("" if rules.order else " that were found")
+    require_robust(edges[crossing(labels, edges)], rules.robustness, context, graph, "blocks")
     return labels

@@ -22,7 +22,7 @@ from swarm.designs.selection import grow, prune, skeleton
 from swarm.designs.settings import DesignSettings
 from swarm.designs.timing import with_resends
 from swarm.designs.verify import verify
-from swarm.designs.weights import balanced_weights, best_weights
+from swarm.designs.weights import best_weights, quick_weights
 from swarm.errors import InputError
 
 SDP_LIMIT = 200
@@ -103,7 +103,7 @@ def _choose_links(
     links = links[~among(links, barred) | among(links, required)]
     require_robust(links, rules.robustness, context, "the graph open to both W and L", "prohibit_w")
     rng = np.random.default_rng(context.seed)
-    value = balanced_weights(n, links) + 0.05 * (1 + rng.random(len(links)))
+    value = quick_weights(n, links) + 0.05 * (1 + rng.random(len(links)))
     if settings.objective == "communication" or settings.link_costs:
         value /= read_entries(settings, links, rules, context).costs + 1e-3
     value += among(links, required) * value.sum()

@@ -89,7 +89,7 @@ def forecast(matrices: Matrices, model: Model) -> Forecast:
 def _round_maps(W: Array, N: Array, steps: Array, gamma: float) -> tuple[Array, Array]:
     """For each row of `alpha q`: `T` on vectors that sum to zero, and the map from `v` to `x`."""
     identity = np.eye(len(W))
-    solve = np.linalg.inv(N + steps[:, :, None] * identity)
+    solve = np.asarray(np.linalg.inv(N + steps[:, :, None] * identity), dtype=float)
     maps = identity - gamma * W @ solve
     return maps - maps.mean(axis=2, keepdims=True), solve
 
@@ -136,7 +136,8 @@ def tuned_weights(
         return float(np.log(errors).sum()), np.exp(logs) * (slope - across(back.sum(axis=0), edges))
 
     logs = np.log(weights * n / weights.sum() / start.alpha)
-    bounds = np.column_stack([logs - 4, logs + 4])
+    # A feeble link would slow the swarm badly if a failure left it to carry the load.
+    bounds = np.column_stack([np.minimum(logs, np.log(np.exp(logs).mean() / 10)), logs + 4])
     result = minimize(
         cost, logs, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 80}
     )

@@ -30,7 +30,7 @@ class Cut(NamedTuple):
     lost: int = -1
 
     def crossed_by(self, edges: Edges) -> Mask:
-        return crossing(self.side, edges) & (edges != self.lost).all(axis=1)
+        return np.asarray(crossing(self.side, edges) & (edges != self.lost).all(axis=1))
 
 
 def weak_cuts(n: int, edges: Edges, robustness: Robustness) -> Iterator[Cut]:

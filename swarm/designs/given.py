@@ -1,5 +1,6 @@
 """`method: matrices`: the user's own design, inline or from a saved file."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
@@ -14,7 +15,8 @@ from swarm.designs.repair import fit_under
 from swarm.designs.rules import read_order
 from swarm.designs.settings import DesignSettings
 from swarm.errors import InputError
-from swarm.scenario.text import read_text
+from swarm.scenario.limits import MAX_MAGNITUDE
+from swarm.scenario.text import read_json
 
 ROUNDING = 1e-5
 """Faults this small, relative to the largest entry, are taken for rounding and mended."""
@@ -64,8 +66,8 @@ def given_design(
 
 def _read(path: Path) -> _Saved:
     try:
-        return msgspec.json.decode(read_text(path), type=_Saved)
-    except (msgspec.DecodeError, RecursionError) as error:
+        return msgspec.convert(read_json(path), _Saved, strict=False)
+    except msgspec.ValidationError as error:
         raise InputError(
             f"design.file: {path.name} is not a saved design ({error}). Write one with "
             "`swarm design SCENARIO --save FILE`."
@@ -80,7 +82,7 @@ def _saved_matrices(saved: _Saved, n: int) -> tuple[sparse.csr_array, sparse.csr
     if not all(0 <= end < n for link in saved.links for end in link):
         raise InputError(f"design.file: `links` must join agents from 0 to {n - 1}")
     edges = np.array(saved.links, dtype=np.int64).reshape(-1, 2)
-    z, w = np.array(saved.weights).reshape(-1, 2).T
+    z, w = _finite(saved.weights, "design.file: weights").reshape(-1, 2).T
     return laplacian(n, edges, z), laplacian(n, edges, w)
 
 
@@ -91,8 +93,14 @@ def _matrix(
         shape = f"be {n} x {n}" if square else f"have {n} columns"
         found = f"{len(rows)} x {len(rows[0])}" if rows else "empty"
         raise InputError(f"{field}: must {shape}, as there are {n} agents, but it is {found}")
-    values: Array = np.array(rows, dtype=float)
-    return sparse.csr_array(values)
+    return sparse.csr_array(_finite(rows, field))
+
+
+def _finite(rows: Sequence[Sequence[float]], field: str) -> Array:
+    values = np.array(rows, dtype=float)
+    if not (np.abs(values) <= MAX_MAGNITUDE).all():
+        raise InputError(f"{field}: needs finite numbers of size at most {MAX_MAGNITUDE:g}")
+    return values
 
 
 def _triangular_order(

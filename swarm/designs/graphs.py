@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
 from agents.codec import Array
 
@@ -92,7 +92,7 @@ def weights_on(matrix: sparse.csr_array, edges: Edges) -> Array:
     """Link weights, which are the negated entries."""
     if not len(edges):
         return np.zeros(0)
-    return 0.0 - np.asarray(matrix[edges[:, 0], edges[:, 1]], dtype=float)
+    return np.asarray(0.0 - matrix[edges[:, 0], edges[:, 1]], dtype=float)
 
 
 def parts(n: int, edges: Edges) -> list[list[int]]:
@@ -121,8 +121,13 @@ def slow_modes(matrix: sparse.csr_array, count: int) -> tuple[Array, Array]:
     elif n <= DENSE_LIMIT:
         values, vectors = linalg.eigh(matrix.toarray(), subset_by_index=(0, count))
     else:
-        start = np.random.default_rng(0).normal(size=n)
-        values, vectors = eigsh(matrix.tocsc(), k=count + 1, sigma=-1e-9, v0=start, tol=1e-10)
+        # Lanczos is quick on graphs that mix well. Those that do not are quick to factorise.
+        options = {"k": count + 1, "v0": np.random.default_rng(0).normal(size=n), "tol": 1e-9}
+        try:
+            values, vectors = eigsh(matrix + sparse.eye_array(n), which="SA", maxiter=60, **options)
+            values -= 1
+        except ArpackNoConvergence:
+            values, vectors = eigsh(matrix.tocsc(), sigma=-1e-9, **options)
     kept = np.argsort(values)[1 : count + 1]
     return values[kept], vectors[:, kept]
 

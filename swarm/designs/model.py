@@ -59,10 +59,14 @@ class Design:
     def critical_cycle(self) -> timing.Cycle:
         return timing.predict_round(self.matrices, self.context)
 
+    @cached_property
+    def checks(self) -> timing.Checks:
+        return timing.plan_checks(self.matrices, self.context)
+
     @property
     def round_time(self) -> float:
         """Predicted seconds for a lock-step round on links that lose nothing."""
-        return self.critical_cycle.time
+        return self.critical_cycle.time + self.checks.time
 
     @cached_property
     def round_bytes(self) -> int:

@@ -117,9 +117,7 @@ class _Program:
         if self.objective in ("resistance", "slem") and not self.c:
             # These keep W connected by themselves.
             return self._minimise(*self._cost())
-        least = cp.Variable()
-        fixed_scale = [] if isinstance(self.scale, float) else [self.scale == 1]
-        best = self._minimise(-least, [self._connected(least), *fixed_scale])
+        best = self._most_connected([])
         most = fiedler_value(laplacian(self.n, self.entries.links, best[1]))
         if self.c and most < self.c * (1 - CONNECTIVITY_SLACK):
             raise InputError(
@@ -136,6 +134,11 @@ class _Program:
             return self._cheapest(connected)
         cost, constraints, size = self._cost()
         return self._minimise(cost, constraints + connected, size)
+
+    def _most_connected(self, extra: list[Any]) -> tuple[Array, Array]:
+        least = cp.Variable()
+        fixed_scale = [] if isinstance(self.scale, float) else [self.scale == 1]
+        return self._minimise(-least, [self._connected(least), *fixed_scale, *extra])
 
     def _connected(self, least: Any) -> Any:
         return self.W + self.mean >> least * self.spread
@@ -176,11 +179,15 @@ class _Program:
         # On a symmetric graph all links would stay equal, and none would go.
         price = costs * np.random.default_rng(self.seed).uniform(1, 1.05, len(costs))
         use = cp.abs(self.z) if self.tied else cp.maximum(cp.abs(self.z), cp.abs(self.w))
+        used = np.ones(len(costs), dtype=bool)
         for _ in range(REWEIGHTINGS):
             z, w = self._minimise(price / (price.mean() or 1) @ use, connected)
             size = np.maximum(np.abs(z), np.abs(w))
-            price = costs / (size + 0.1 * size.mean())
-        return z, w
+            price, before, used = costs / (size + 0.1 * size.mean()), used, size > 0
+            if (used == before).all() and not used.all():
+                break
+        # The links are paid for, so they may as well be weighted for the most connectivity.
+        return self._most_connected([] if used.all() else [self.z[~used] == 0, self.w[~used] == 0])
 
     def _minimise(self, cost: Any, extra: list[Any], size: int = 0) -> tuple[Array, Array]:
         entries, both = self.entries, cp.hstack([self.z, self.w])

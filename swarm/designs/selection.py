@@ -5,7 +5,7 @@ Links come from a `pool`, and a choice is a mask over it. Among equals, a greate
 
 import numpy as np
 from networkx.utils import UnionFind
-from scipy import sparse
+from scipy import linalg, sparse
 
 from agents.codec import Array
 from swarm.designs.cuts import Cut, weak_cuts
@@ -109,7 +109,7 @@ def grow(
         if not len(spare):
             break
         if n <= GREEDY_LIMIT:
-            inverse = np.linalg.inv(dense_laplacian(n, pool[chosen]) + 1 / n)
+            inverse = linalg.inv(dense_laplacian(n, pool[chosen]) + 1 / n)
             gain = across(inverse @ inverse, pool[spare]) / (1 + across(inverse, pool[spare]))
         else:
             gain = (1 / degree[pool[spare]]).sum(axis=1)

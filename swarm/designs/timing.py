@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 
 from agents.codec import Array
@@ -25,6 +26,10 @@ from swarm.designs.graphs import (
 )
 
 LEAST_LATENCY = 1e-4
+ROOMY = 0.05
+"""A link has room to spare if sending a message takes less than this share of a round trip."""
+CHECK_MESSAGES = 4.5
+"""A check's order and report together are about as long as this many of a round's messages."""
 
 
 class Cycle(NamedTuple):
@@ -32,6 +37,17 @@ class Cycle(NamedTuple):
     """Seconds for a round."""
     agents: list[int]
     """Each waits for the one before it."""
+
+
+class Checks(NamedTuple):
+    """The waves that check for convergence. They ride on the round's messages."""
+
+    root: int
+    """An agent near the middle of the design, from which a wave is soon back."""
+    every: int
+    """Rounds from one to the next: more on narrow links."""
+    time: float
+    """The seconds that their bytes add to a mean round."""
 
 
 class Waits(NamedTuple):
@@ -90,6 +106,21 @@ def predict_round(matrices: Matrices, context: DesignContext) -> Cycle:
         for used, waiter, awaited, delay, lag in kinds
     ]
     return critical_cycle(context.agents, Waits(*map(np.concatenate, zip(*columns, strict=True))))
+
+
+def plan_checks(matrices: Matrices, context: DesignContext) -> Checks:
+    """A wave holds up each link that it crosses, from the root to the farthest agent and back."""
+    edges = support(matrices.W)
+    if not len(edges):
+        return Checks(0, 2, 0.0)
+    graph, path = nx.Graph(edges.tolist()), [0]
+    for _ in range(2):
+        path = max(nx.single_source_shortest_path(graph, path[-1]).values(), key=len)
+    root = path[len(path) // 2]
+    latency, sending = np.add(link_times(context, *edges.T), link_times(context, *edges.T[::-1]))
+    every = 2 if (sending / 2 <= ROOMY * (latency + sending)).all() else 8
+    delay = nx.eccentricity(graph, root) * CHECK_MESSAGES * float(sending.mean()) / 2
+    return Checks(root, every, delay / (every + 2))
 
 
 def critical_cycle(n: int, waits: Waits) -> Cycle:

@@ -43,7 +43,7 @@ def soft_weights(
     roots = np.ones(len(edges)) if start is None else np.sqrt(start + 1e-3)
     options = {"maxiter": steps, "maxfun": steps + 10, "ftol": 1e-8}
     weights: Array = minimize(cost, roots, jac=True, method="L-BFGS-B", options=options).x ** 2
-    return weights / weights.mean()
+    return weights / float(weights.mean())
 
 
 def best_weights(n: int, edges: Edges, objective: str) -> Array:
@@ -58,10 +58,10 @@ def best_weights(n: int, edges: Edges, objective: str) -> Array:
     return weights
 
 
-def balanced_weights(n: int, edges: Edges) -> Array:
-    """Quick weights between the two objectives, which suit the iteration better than either."""
+def quick_weights(n: int, edges: Edges) -> Array:
+    """Rough weights of low resistance, which suit the iteration better than high connectivity."""
     if n <= ALL_MODES_LIMIT:
-        return soft_weights(n, edges, 3, 30, n)
+        return soft_weights(n, edges, 1, 20, n)
     uniform = np.ones(len(edges))
     slowest = slow_modes(laplacian(n, edges, n / len(edges)), 1)[0][0]
     return uniform if slowest > 0.1 else soft_weights(n, edges, 3, 8, 12)

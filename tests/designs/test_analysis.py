@@ -45,13 +45,14 @@ UNEVEN = {
         *({"design": name, **UNEVEN} for name in ("auto", "two_block", "ryu", "laplacian")),
         {"design": "laplacian", "radio": "ring"},
         {"design": "two_block", "network": {"latency": "5ms", "bandwidth": "1Mbit/s"}},
+        {"design": "auto", "radio": "path", "network": {"bandwidth": "100kbit/s"}},
         {"design": {"method": "sdp", "prohibit_l": [[0, 1]], "prohibit_w": [[2, 3]]}},
     ],
     ids=lambda sections: "-".join([str(sections["design"])[:14], *list(sections)[1:]]),
 )
 def test_the_predicted_round_time_is_the_simulators(sections, tmp_path):
     scenario = {
-        "problem": {"kind": "quadratic", "generate": {"agents": 7, "size": 200}},
+        "problem": {"kind": "quadratic", "generate": {"agents": 7, "size": 50}},
         "network": {"latency": "20ms"},
         "algorithm": {"mode": "lockstep", "alpha": 1e-6},
         "stop": {"max_rounds": 50},

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from swarm.designs.context import LinkQuality
+from swarm.designs.graphs import as_edges, fiedler_value, laplacian
 from swarm.errors import InputError
 from tests.support.design_contexts import (
     assert_valid,
@@ -88,6 +89,14 @@ def test_a_large_swarm_gets_a_sparse_robust_design():
     graph = nx.Graph(design.links)
     assert nx.is_biconnected(graph)
     assert max(degree for _, degree in graph.degree) <= 5
+
+
+@pytest.mark.parametrize("graph", [nx.cycle_graph(2048), nx.hypercube_graph(11)], ids=str)
+def test_connectivity_is_right_without_dense_matrices(graph):
+    """A ring is factorised, and a hypercube mixes well enough for Lanczos."""
+    matrix = laplacian(2048, as_edges(nx.convert_node_labels_to_integers(graph).edges))
+    known = 2 - 2 * np.cos(2 * np.pi / 2048) if len(graph.edges) == 2048 else 2
+    assert fiedler_value(matrix) == pytest.approx(known)
 
 
 def test_two_block_takes_a_cap_on_degree():

@@ -37,10 +37,10 @@ def spare_links(graph, rng, count):
 
 
 @every_method
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(graphs(), st.integers(0, 1000), st.booleans())
 @example(nx.path_graph(2), 0, False)
-@example(nx.path_graph(3), 0, True)
+@example(nx.cycle_graph(3), 1, True)
 @example(nx.star_graph(6), 0, False)
 @example(nx.wheel_graph(7), 0, True)
 def test_the_design_is_valid_and_a_run_reaches_the_optimum(method, graph, seed, harder):

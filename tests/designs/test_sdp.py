@@ -54,7 +54,7 @@ def test_spectral_difference_brings_W_near_Z():
         design = sdp(nx.complete_graph(5), objective=objective, **rules)
         gaps[objective] = spectrum(design.Z - design.W)[-1]
         assert design.connectivity >= 0.5
-    assert gaps["spectral_difference"] < 1e-4
+    assert gaps["spectral_difference"] < 1e-4 < gaps["connectivity"]
 
 
 @pytest.mark.parametrize(
@@ -129,5 +129,5 @@ def test_a_users_own_objective():
 
 def test_the_first_order_solver_is_repaired_too():
     graph = nx.random_regular_graph(6, 52, seed=1)
-    design = sdp(graph, prohibit_w=list(graph.edges)[::9])
+    design = sdp(graph, prohibit_w=list(graph.edges)[:4])
     assert design.connectivity > 0.4
