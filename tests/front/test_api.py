@@ -19,10 +19,8 @@ SCENARIO = {
     "problem": {"kind": "quadratic", "centers": CENTERS},
     "network": {"latency": "10ms", "loss": "20%"},
 }
-ENDLESS = {
-    "events": [{"at": "1000d", "change": {"centers.0": [1, 1]}}],
-    "stop.max_time": "2000d",
-}
+ENDLESS = {"algorithm.alpha": 1e-12, "stop": {"max_rounds": 10**9, "max_time": "1000d"}}
+"""A step so small that the swarm never arrives."""
 
 
 def summary_in(folder):

@@ -18,10 +18,7 @@ from tests.support.command import swarm_command
 
 SWARM = [sys.executable, "-m", "swarm"]
 SIM = ("run", "s.yaml", "--engine", "sim")
-ENDLESS = (
-    *("--set", "events=[{at: 1000d, change: {centers.0: [1, 1]}}]"),
-    *("--set", "stop.max_time=2000d"),
-)
+ENDLESS = ("--set", "algorithm.alpha=1e-12", "--set", "stop={max_rounds: 1e9, max_time: 1000d}")
 SUMMARY_KEYS = {
     *("version", "status", "objective", "solution", "bound", "rounds", "time", "wall_time"),
     *("messages", "agents"),
