@@ -81,6 +81,6 @@ def _show(comparison: Comparison, folder: Path) -> None:
             break
     typer.echo()
     console.print(table)
-    typer.echo(f"\n{comparison.interval_note()}")
+    console.print(f"\n{comparison.interval_note()}")
     typer.echo(printable(f"All figures are in {folder / 'results.csv'}."))
     typer.echo(printable(f"For curves, run: swarm report {shlex.quote(str(folder))}"))

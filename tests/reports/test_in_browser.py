@@ -116,6 +116,9 @@ def test_the_report_of_a_comparison(browser, tmp_path):
 
         page.uncheck('#methods [value="auto"]')
         assert texts(page, "#curves .legendtext") == ["lockstep", "target"]
+        page.uncheck('#methods [value="lockstep"]')
+        assert texts(page, "#curves .annotation") == ["Nothing to show"]
+        page.check('#methods [value="lockstep"]')
         page.select_option("#run-outcome", "missed")
         assert texts(page, "#runs td:first-child") == ["full"] * 8
         page.select_option("#against", label="events.0.crash")

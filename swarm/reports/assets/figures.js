@@ -81,7 +81,13 @@ function draw(id, traces, layout) {
     hoverlabel: { namelength: -1 },
   };
   const config = { responsive: true, displaylogo: false, modeBarButtons: [["resetScale2d"]] };
-  Plotly.react(id, traces, { ...look, ...layout }, config);
+  if (traces.some(({ x, y, z }) => z?.length || (y ?? x)?.some(Number.isFinite))) {
+    Plotly.react(id, traces, { ...look, ...layout }, config);
+    return;
+  }
+  const [xaxis, yaxis] = [{ visible: false }, { visible: false }];
+  const note = { text: "Nothing to show", xref: "paper", yref: "paper", showarrow: false };
+  Plotly.react(id, [], { ...look, height: 120, xaxis, yaxis, annotations: [note] }, config);
 }
 
 const chosen = (name) => document.querySelector(`input[name="${name}"]:checked`).value;
