@@ -20,6 +20,7 @@ INSTANCE = "2 2 3\n5\n7\n0 0 0.5\n0 1 0.25\n1 1 0.75\n1 0 0\n"
         (WTA | {"values": [5, -1]}, r"problem.values.1: must be 0 or more"),
         (WTA | {"values": None}, "`values` is missing"),
         (WTA | {"units": True}, "units"),
+        (WTA | {"units": 1e30, "integer": True}, "at most 1,000,000,000"),
         (WTA | {"units": 1.5, "integer": True}, "needs whole numbers"),
         (WTA | {"probabilities": [[0.5, 1.2]]}, "not a probability"),
         (WTA | {"probabilities": []}, "at least one platform"),

@@ -21,6 +21,7 @@ from swarm.problems.wta.staged import Stage, StagedProblem
 from swarm.scenario.fields import InputFile, Model, ProbabilityMatrix, fault
 
 _MAX_STAGES = 1000
+_MAX_UNITS = 10**9
 
 
 class AssignmentGenerator(PriceGenerator):
@@ -124,10 +125,11 @@ class AssignmentSettings(PriceSettings):
 
     def _units(self, given: object, agents: int, field: str) -> Array:
         units = amounts(given, agents, field, "platform (row of probabilities)")
-        if self.integer and (units % 1).any():
-            agent = int((units % 1).argmax())
+        unfit = (units % 1 > 0) | (units > _MAX_UNITS)
+        if self.integer and unfit.any():
+            agent = int(unfit.argmax())
             raise InputError(
                 f"problem.{field}: platform {agent} has {units[agent]:g}, "
-                "but `integer: true` needs whole numbers"
+                f"but `integer: true` needs whole numbers of at most {_MAX_UNITS:,}"
             )
         return units
