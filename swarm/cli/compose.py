@@ -4,9 +4,8 @@ from typing import Annotated
 
 import typer
 
-from swarm.cli.hosts import NetworksOption
 from swarm.cli.options import ScenarioArgument, SeedOption, SetOption, load_scenario, quiet_stdout
-from swarm.cli.run import TimeScaleOption
+from swarm.cli.run import NetworksOption, TimeScaleOption
 
 
 def compose(

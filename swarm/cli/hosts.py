@@ -9,7 +9,7 @@ import typer
 
 from swarm.cli import INTERRUPTED, NOT_CONVERGED, complain
 from swarm.cli.options import JsonOption, ScenarioArgument, SeedOption, SetOption, load_scenario
-from swarm.cli.run import OutOption, ReferenceOption, TimeScaleOption, WaitOption
+from swarm.cli.run import NetworksOption, OutOption, ReferenceOption, TimeScaleOption, WaitOption
 from swarm.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,9 +28,6 @@ BrokerOption = Annotated[
 RunIdOption = Annotated[
     str,
     typer.Option(metavar="ID", envvar="SWARM_RUN_ID", help="The same for every process of a run."),
-]
-NetworksOption = Annotated[
-    int, typer.Option(metavar="N", min=0, help="Processes in the network layer; 0 bypasses it.")
 ]
 StayOption = Annotated[
     bool,

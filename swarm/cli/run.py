@@ -18,6 +18,9 @@ TimeScaleOption = Annotated[
     float,
     typer.Option(metavar="X", help="Real seconds for each scenario second; 2 is half speed."),
 ]
+NetworksOption = Annotated[
+    int, typer.Option(metavar="N", min=0, help="Processes in the network layer; 0 bypasses it.")
+]
 WaitOption = Annotated[
     float, typer.Option(metavar="SECONDS", help="How long to wait for the broker and the agents.")
 ]
@@ -42,10 +45,7 @@ def run(
     reference: ReferenceOption = False,
     as_json: JsonOption = False,
     time_scale: TimeScaleOption = 1.0,
-    networks: Annotated[
-        int,
-        typer.Option(metavar="N", min=0, help="Processes in the network layer; 0 bypasses it."),
-    ] = 1,
+    networks: NetworksOption = 1,
     run_id: Annotated[
         str | None, typer.Option(metavar="ID", help="Names the run's MQTT topics.")
     ] = None,
