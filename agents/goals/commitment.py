@@ -41,8 +41,9 @@ class CommitmentGoal(GeneralGoal):
     def prox(self, y: Array, step: float) -> Array:
         if self._priced is None:
             self._priced = -math.inf, np.zeros(self.size)
-            if self._directive.extra is not None and self._directive.inquiry.phase == "solve":
-                prices = self._observed - np.abs(self._observed) * self._directive.extra[1]
+            correction = (self._directive.extra or [None, None])[1]
+            if correction is not None and self._directive.inquiry.phase == "solve":
+                prices = self._observed - np.abs(self._observed) * correction
                 self._highs.price(self._costs - prices)
                 self._priced = self._highs.solve().bound, prices
         return super().prox(y, step)
@@ -66,11 +67,14 @@ class CommitmentGoal(GeneralGoal):
         bound = value + float(np.minimum(prices, 0).sum())
         if directive.extra is not None:
             bound = max(bound, directive.extra[0])
-        directive.extra = [bound, seen.imbalance / np.maximum(seen.mass, 1e-300)]
         point = points / count  # unlike the middle of the range, it obeys each unit's constraints
         objective = max(bound, seen.tangent(point))
         # The optimum exceeds the tangent by at most the multipliers' error times the disagreement.
         doubt = float(seen.mass @ seen.width) / 10
+        unsure = relative_gap(objective + doubt, objective, shape.steepest)
+        # Early prices are poor, and a large program takes long to follow them.
+        early = large and unsure > max(2e-3, 2 * self._tolerance)
+        directive.extra = [bound, None if early else seen.imbalance / np.maximum(seen.mass, 1e-300)]
         error = min(1.0, relative_gap(objective + doubt, bound, shape.steepest))
         if not large:
             error = max(error, super()._judge(seen, shape, directive).error)

@@ -32,18 +32,28 @@ class Shape(Struct, frozen=True, array_like=True):
 
 
 class Trail(Struct, frozen=True, array_like=True):
-    """The point and the imbalance of the previous wave."""
+    """What the previous wave saw."""
 
     point: Any
     imbalance: Any
 
 
 def witness(
-    solution: Solution, g: Array, step: float, trouble: str | None, describe: Term | None
+    solution: Solution,
+    g: Array,
+    step: float,
+    proxes: int,
+    trouble: str | None,
+    describe: Term | None,
 ) -> Tally:
     """One agent's tally. `trouble` is a status from `NoMinimum`; `describe` adds to the `Shape`."""
     more = [np.abs(g), np.array([1 / step])]
-    peaks = [solution.precision, float(trouble == "infeasible"), float(trouble == "unbounded")]
+    peaks = [
+        solution.precision,
+        proxes,
+        float(trouble == "infeasible"),
+        float(trouble == "unbounded"),
+    ]
     if describe is not None:
         gentlest, steepest = describe.slopes()
         peaks += [-min(gentlest, 1e300), steepest]
@@ -59,12 +69,12 @@ class Evidence(Reading):
         """The sum of the subgradients' sizes, in each coordinate."""
         self.stiffness = float(self.more[size])
         """The sum of the inverses of the steps."""
-        self.precision = self.peaks[0]
-        self.empty, self.bottomless = self.peaks[1] > 0, self.peaks[2] > 0
+        self.precision, self.proxes = self.peaks[0], int(self.peaks[1])
+        self.empty, self.bottomless = self.peaks[2] > 0, self.peaks[3] > 0
 
     def shape(self) -> Shape:
         """Only for a tally in which the agents described their terms."""
-        gentlest, steepest = -self.peaks[3], self.peaks[4]
+        gentlest, steepest = -self.peaks[4], self.peaks[5]
         size = len(self.mass)
         if not self.more[size + 1 :].any():
             return Shape(gentlest, steepest)
@@ -81,7 +91,7 @@ class Evidence(Reading):
         skew = math.sqrt(shape.stiffest / shape.softest) if shape.softest else 1.0
         errors = [
             10 * self.precision,
-            self.spread * max(1.0 if shape.definite else 10.0, skew / 30),
+            self.spread * max(10.0, skew / 30),
         ]
         if shape.softest:
             errors.append(float(np.linalg.norm(excess) / self.scale.min()) / shape.softest / 10)
@@ -102,7 +112,7 @@ class Evidence(Reading):
         moved = float((np.abs(self.middle - trail.point) / self.scale).max())
         fallen = float(np.abs(self.imbalance - trail.imbalance).max())
         left = float((self._excess() - 2 * self._blur()).max())
-        return min(1.0, max(0.0, left) * moved / max(fallen, 1e-100))
+        return left * moved / max(fallen, 1e-100)
 
     def _blur(self) -> Array:
         """How much of a subgradient is lost in rounding `y - x`: all of it, with a tiny step."""

@@ -21,76 +21,87 @@ from agents.terms.base import Solution, Term
 
 Phase = Literal["solve", "meet", "recede"]
 
-_FIRST_LOOK = 32
-"""The wave at which symptoms first count. They are looked at again each time the waves double."""
-_LEAST_WAVES = 400
-"""A side problem gets this many waves, or as many as the run has had, before it is put off."""
+_FIRST_LOOK = 64
+"""The round from which symptoms count. They are looked at again each time the rounds double."""
+_LEAST_ROUNDS = 500
+"""A side problem gets this many rounds, or as many as the run has had, before it is put off."""
+
+
+class Symptoms(Struct, frozen=True, array_like=True):
+    apart: float
+    mass: float
+    imbalance: float
+    size: float
+
+    @classmethod
+    def of(cls, seen: Evidence) -> "Symptoms":
+        parts = seen.width, seen.mass, seen.imbalance, seen.scale.max()
+        return cls(*(float(np.linalg.norm(part)) for part in parts))
 
 
 class Inquiry(Struct, array_like=True):
     """What the swarm has found out so far. It travels in the directive."""
 
     phase: Phase = "solve"
-    feasible: bool = False
-    """Whether the domains are known to meet."""
-    bounded: bool | None = None
-    waves: int = 0
+    gap: float = math.inf
+    """The domains are known to come this close; 0 if they meet."""
+    descent: float = math.inf
+    """No ray falls more steeply than this."""
+    ray: bool = False
+    """Whether the sum is known to fall without end, if it is finite anywhere."""
+    rounds: int = 0
+    """Spent on these members' problem. It is counted from the agents' proxes."""
+    counter: int | None = None
     deadline: int = 2
-    """The wave of the next look at the symptoms, or at which a side problem is put off."""
-    symptoms: tuple[float, float, float, float] | None = None
-    """At the last look: the sizes of the disagreement, subgradients, imbalance and point."""
+    """When next to look at the symptoms, or to put off a side problem."""
+    symptoms: Symptoms | None = None
+    """As they were at the last look."""
     origin: Any = None
     """Where the point was when `recede` began. Rays are measured from it."""
 
     def advance(self, seen: Evidence, shape: Shape) -> Literal["infeasible", "unbounded"] | None:
         """Take in a wave, and perhaps change the phase. Returns what has been proved."""
-        self.waves += 1
-        if seen.empty:
+        self.rounds += max(1, seen.proxes - (self.counter or seen.proxes))
+        self.counter, now = seen.proxes, Symptoms.of(seen)
+        if seen.empty or (self.phase == "meet" and _separated(seen)):
             return "infeasible"
-        if seen.bottomless:
-            self.bounded = False
         if self.phase == "meet":
-            if _separated(seen):
-                return "infeasible"
-            self.feasible = seen.spread <= max(1e-9, 10 * min(seen.precision, 1e-8))
-            settled = self.feasible
+            met = seen.spread <= max(1e-9, 10 * min(seen.precision, 1e-8))
+            self.gap = 0.0 if met else min(self.gap, now.apart)
         elif self.phase == "recede":
-            self.bounded = False if seen.bottomless else _bounded(seen, shape)
-            settled = self.bounded is not None
-        else:
-            settled = False
-        if self.bounded is False:
-            if self.feasible:
-                return "unbounded"
-            self.phase, self.origin = "meet", None
-        elif self.phase == "solve":
-            self._look(seen, shape)
-        elif settled or self.waves >= self.deadline:
+            self.descent = min(self.descent, now.imbalance)
+            self.ray = _is_ray(seen, shape)
+        if self.ray or seen.bottomless:
+            self.phase, self.ray, self.origin = "meet", True, None
+            return "unbounded" if self.gap == 0 else None
+        if self.phase == "solve":
+            self._look(now, seen.middle, shape)
+        elif (cleared := self._is_cleared()) or self.rounds >= self.deadline:
             self.phase, self.origin, self.symptoms = "solve", None, None
-            self.deadline = self.waves + 2 if settled else 2 * self.waves
+            self.deadline = self.rounds + 10 if cleared else 2 * self.rounds
         return None
 
-    def _look(self, seen: Evidence, shape: Shape) -> None:
-        apart, mass, imbalance, size = now = (
-            float(seen.width.max()),
-            float(seen.mass.max()),
-            float(np.abs(seen.imbalance).max()),
-            float(seen.scale.max()),
-        )
-        due = self.waves >= self.deadline
-        if self.symptoms is not None:
-            was_apart, old_mass, old_imbalance, old_size = self.symptoms
+    def _is_cleared(self) -> bool:
+        """Whether the side problem has shown that what led to it must have another cause."""
+        assert self.symptoms is not None
+        if self.phase == "meet":
+            return self.gap < self.symptoms.apart / 20
+        return self.descent < self.symptoms.imbalance / 20
+
+    def _look(self, now: Symptoms, point: Array, shape: Shape) -> None:
+        due, old = self.rounds >= self.deadline, self.symptoms
+        if old is not None:
             # A swarm that adapts its step runs away fast, and cannot wait for the next look.
-            growth = 1.4 if due and self.waves >= _FIRST_LOOK else 1e4
-            may_recede = self.bounded is None and not shape.definite
-            if may_recede and size > growth * old_size and imbalance > old_imbalance / 2:
-                self.phase, self.origin = "recede", seen.middle
-            elif not self.feasible and mass > growth * old_mass and apart > 0.7 * was_apart:
+            growth = 1.4 if due and self.rounds >= _FIRST_LOOK else 1e4
+            sliding = old.imbalance / 2 < now.imbalance < 4 * self.descent and not shape.definite
+            if sliding and now.size > growth * old.size:
+                self.phase, self.origin = "recede", point
+            elif 0.7 * old.apart < now.apart < 4 * self.gap and now.mass > growth * old.mass:
                 self.phase = "meet"
         if self.phase != "solve":
-            self.deadline = self.waves + max(self.waves, _LEAST_WAVES)
+            self.symptoms, self.deadline = now, self.rounds + max(self.rounds, _LEAST_ROUNDS)
         elif due:
-            self.symptoms, self.deadline = now, 2 * self.waves
+            self.symptoms, self.deadline = now, 2 * self.rounds
 
 
 def meet(domain: Term, y: Array, step: float) -> tuple[Array, Solution, Array]:
@@ -112,20 +123,20 @@ def _separated(seen: Evidence) -> bool:
     tilt = float(np.abs(seen.imbalance).sum())
     return (
         seen.precision <= 1e-8
+        # Inside a domain the normal is rounding error, and two such errors can cancel exactly.
+        and mass / seen.stiffness > 1e-4 * float(seen.width.max())
         and tilt <= max(1e-9, 30 * seen.precision) * mass
         and depth > max(1e-8, 100 * seen.precision) * float(seen.mass @ seen.scale)
         and depth > 1e3 * tilt * float(seen.scale.max())
     )
 
 
-def _bounded(seen: Evidence, shape: Shape) -> bool | None:
+def _is_ray(seen: Evidence, shape: Shape) -> bool:
     """The slopes are positively homogeneous, so `pairing` is the sum of their values."""
     noise = max(1e-9, 100 * min(seen.precision, 1e-8))
     slight = noise * (float(seen.mass.max()) + shape.steepest)
-    if np.abs(seen.imbalance).max() <= 10 * slight:
-        return True
     length = float(np.abs(seen.middle).max())
     agreed = seen.width.max() <= noise * length and seen.precision <= 1e-8
     falls = seen.pairing < -slight * length - 10 * float(seen.mass @ seen.width)
     real = length * seen.stiffness > slight  # not a solver's rendering of 0
-    return False if agreed and falls and real and math.isfinite(length) else None
+    return bool(agreed and falls and real and np.abs(seen.imbalance).max() > 10 * slight)

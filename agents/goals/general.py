@@ -35,6 +35,7 @@ class GeneralGoal:
         self._tolerance = tolerance
         self._raw = b""
         self._directive = Directive()
+        self._proxes = 0
         self._trouble: str | None = None
         self._latest = Solution(np.zeros(self.size), math.nan, 1.0), np.zeros(self.size), 1.0
         """What the latest prox has to report: a point, a subgradient and the step."""
@@ -65,6 +66,7 @@ class GeneralGoal:
             self._trouble, self._cost = trouble.status, math.nan
             return self.prox(y, step)
         self._latest = solution, g, step
+        self._proxes += 1
         return x
 
     def adopt(self, directive: bytes, members: Sequence[int]) -> None:
@@ -72,7 +74,7 @@ class GeneralGoal:
 
     def observe(self, x: Array, g: Array) -> Tally:
         describe = self._term if self._directive.shape is None else None
-        return witness(*self._latest, self._trouble, describe)
+        return witness(*self._latest, self._proxes, self._trouble, describe)
 
     def decide(self, tally: Tally) -> Decision:
         seen, directive = Evidence(tally, self.size), _read(self._raw)
@@ -101,8 +103,8 @@ class GeneralGoal:
         error, trail = seen.error(shape), directive.trail
         near = error <= 1000 * self._tolerance and not shape.definite
         directive.trail = Trail(seen.middle, seen.imbalance) if near else None
-        if near:
-            error = max(error, seen.remaining(trail) / 10 if trail else 2 * self._tolerance)
+        if near and (trail is None or seen.remaining(trail) > 10 * self._tolerance):
+            error = max(error, 2 * self._tolerance)
         objective = None if math.isnan(seen.value) else seen.tangent(seen.middle)
         return conclude(error, self._tolerance, seen.middle, objective, None)
 

@@ -1,6 +1,7 @@
 """What one wave tells about a consensus problem: sums and ranges of the pairs `(x_i, g_i)`."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ def report(
     x: Array, g: Array, value: float, *more: Array | Sequence[float], peaks: Sequence[float] = ()
 ) -> Tally:
     """One agent's tally, with `value = f_i(x)`. `more` gets summed too, and `peaks` maximised."""
-    return Tally(np.concatenate(((value, g @ x), g, *more)), np.concatenate((x, -x, peaks)))
+    sums: list[Any] = [(value, g @ x), g, *more]
+    return Tally(np.concatenate(sums), np.concatenate((x, -x, peaks)))
 
 
 class Reading:

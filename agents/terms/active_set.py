@@ -34,6 +34,7 @@ class ActiveSet:
         self._sizes = abs(self._system)
         self._equal = program.low == program.high
         self._stiffness = 0.0
+        self._factors: Any = None
         self._unknowns = np.zeros(count + rows)
         self._bind(np.zeros(rows))
 
@@ -78,7 +79,7 @@ class ActiveSet:
         bounds = np.where(binding, np.where(sides > 0, program.high, program.low), 0.0)
         self._target = np.concatenate([-program.q, bounds])
         self._live = np.concatenate([np.ones(self._count), binding])
-        self._factors: Any = None
+        self._factors = None
 
     def _factor(self) -> Any:
         system, live = self._system.copy(), self._live

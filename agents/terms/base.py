@@ -26,7 +26,8 @@ class NoMinimum(Exception):
 class Term(Protocol):
     """A closed convex function `f` of the shared variables."""
 
-    size: int
+    @property
+    def size(self) -> int: ...
 
     def solve(self, y: Array, step: float) -> Solution:
         """`argmin f(x) + |x - y|^2 / (2 step)`. Raises `NoMinimum`."""

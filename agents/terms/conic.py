@@ -69,13 +69,13 @@ class ProgramTerm:
     def _minimise(self, y: Array, stiffness: float) -> tuple[Array, float]:
         active = self._active
         if active is not None:
-            z = active.solve(y, stiffness, changes=2)
-            if z is None and self._osqp_rest == 0:
+            exact = active.solve(y, stiffness, changes=2)
+            if exact is None and self._osqp_rest == 0:
                 active.guess(*self._first_order(y, stiffness))
-                z = active.solve(y, stiffness, changes=2)
-                self._osqp_rest = 10 if z is None else 0
-            if z is not None:
-                return z, PRECISION
+                exact = active.solve(y, stiffness, changes=2)
+                self._osqp_rest = 10 if exact is None else 0
+            if exact is not None:
+                return exact, PRECISION
             self._osqp_rest -= 1
         for origin in (self._z, np.zeros_like(self._z)):
             status, z, multipliers = self._interior.solve(y, stiffness, origin)

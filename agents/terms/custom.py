@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from agents.codec import Array
-from agents.terms.base import Solution, Term
+from agents.terms.base import Solution
+from agents.terms.survey import Survey
 
 _FAR = 1e15
 """What stands in for infinity: a steeper cost is a constraint, and a farther bound is none."""
@@ -106,7 +107,7 @@ class CustomTerm:
             value = math.nan if self.cost is None else self.weight * float(self.cost(result.copy()))
         x = y.copy()
         x[self.index] = result / self.zoom
-        return Solution(x, value, 1e-12)
+        return Solution(x, value if math.isfinite(value) else math.nan, 1e-12)
 
     def domain(self) -> "CustomTerm":
         return replace(self, cost=None, weight=self.weight / _FAR)
@@ -115,30 +116,13 @@ class CustomTerm:
         return replace(self, cost=None, zoom=_FAR)
 
     def slopes(self) -> tuple[float, float]:
-        slopes = np.abs(survey(self)[0])
+        try:
+            slopes = np.abs(Survey(self).slope)
+        except UserCodeError:  # the prox cannot take the survey's extreme steps
+            slopes = np.zeros(1)
         if not slopes.any():  # it may have costs elsewhere, so assume a gentle one
             return 1e-6, 0.0
         return float(max(slopes[slopes > 0].min(), 1e-6 * slopes.max())), float(slopes.max())
 
     def hessian(self) -> Array:
         return np.zeros((self.size, self.size))
-
-
-def survey(term: Term) -> tuple[Array, float | None]:
-    """A subgradient near the origin, and how far away the term's own minimum is, if it has one."""
-    start = term.domain().solve(np.cos(np.arange(term.size) + 1.0), 1.0).x
-    near = 0.1 * max(1.0, float(np.abs(start).max()))
-
-    def move(step: float) -> Array:
-        return start - term.solve(start, step).x
-
-    step = 1.0
-    while np.abs(moved := move(step)).max() > near and step > 1e-15:
-        step /= 30
-    while np.abs(moved).max() < near / 1000 and step < 1e9:
-        step *= 30
-        moved = move(step)
-    if np.abs(moved).max() < near * 1e-6:
-        return np.zeros(term.size), float(np.linalg.norm(start))
-    far, farther = (float(np.linalg.norm(start - move(step * k))) for k in (1e6, 4e6))
-    return moved / step, far if farther <= 2 * far else None

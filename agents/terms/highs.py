@@ -37,12 +37,10 @@ class Highs:
         if whole:
             model.integrality_ = [highspy.HighsVarType(int(flag)) for flag in program.integer]
         self._highs = highspy.Highs()
-        self.configure(output_flag=False, **options)
-        self._highs.passModel(model)
-
-    def configure(self, **options: Any) -> None:
-        for name, value in options.items():
+        for name, value in ({"output_flag": False} | options).items():
             self._highs.setOptionValue(name, value)
+        if self._highs.passModel(model) == highspy.HighsStatus.kError:
+            raise RuntimeError("the model has numbers too large for HiGHS; rescale it")
 
     def bounds(self, count: int) -> tuple[Array, Array]:
         """The program's own bounds on its first variables, which must lie between 0 and 1."""

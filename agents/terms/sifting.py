@@ -20,11 +20,11 @@ from agents.terms.program import Indices, Program, as_bounds
 
 LARGE = 4000
 """The number of variables from which sifting beats solving the whole prox."""
-_PASSES = 3
-_SLACK = 1.0
+_PASSES = 2
+_SLACK = 20.0
+"""One pass is enough if the gap before it was within this factor of what the step explains."""
 _MEMORY = 4
 """A variable stays free for this many proxes after it last had to move."""
-_PRIMAL_SIMPLEX = 4
 
 
 def linear_term(program: Program) -> ProgramTerm:
@@ -64,7 +64,6 @@ class SiftedTerm(ProgramTerm):
         first = highs.solve()
         if first.value == math.inf:
             raise NoMinimum("infeasible")
-        highs.configure(simplex_strategy=_PRIMAL_SIMPLEX)  # from here on only costs change
         self._highs, self._z = highs, first.z
         return highs
 

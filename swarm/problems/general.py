@@ -13,7 +13,8 @@ import numpy as np
 from agents.codec import Array
 from agents.machine import Status
 from agents.terms.base import NoMinimum, Term
-from agents.terms.custom import UserCodeError, survey
+from agents.terms.custom import UserCodeError
+from agents.terms.survey import Survey
 from swarm.errors import InputError, SwarmError
 from swarm.problems.base import Answer, Traits
 from swarm.problems.consensus import ConsensusProblem, ConsensusSettings, relative
@@ -95,13 +96,12 @@ class GeneralProblem(SolvedByAgents):
         count = len(self.layout.indices)
         slopes, reaches = [], []
         for term in np.unique(np.linspace(0, count - 1, _SURVEYED).astype(int)):
-            try:
-                slope, reach = survey(self.term(int(term)))
-            except (NoMinimum, RuntimeError, UserCodeError):
-                continue  # the run reports it, with the agent's name
-            slopes.append(float(np.linalg.norm(slope)))
-            reaches += [reach] if reach else []
-        distance = max(1.0, float(np.median(reaches))) if reaches else 1.0
+            # A term that really fails does so again in the run, which names the agent.
+            with suppress(NoMinimum, RuntimeError, UserCodeError):
+                survey = Survey(self.term(int(term)))
+                slopes.append(float(np.linalg.norm(survey.slope)))
+                reaches.append(survey.reach())
+        distance = max(1.0, float(np.mean(reaches))) if reaches else 1.0
         typical = float(np.mean(slopes)) if any(slopes) else 1.0
         return Traits(typical * count / self.agents / distance)
 

@@ -76,7 +76,8 @@ class Part(Model):
                 f"{place}: has the eigenvalue {least:.3g}, so this part is not convex; "
                 "P must be positive semidefinite"
             )
-        return (matrix + matrix.T) / 2
+        symmetric: Array = (matrix + matrix.T) / 2
+        return symmetric
 
 
 def _bounds(values: list[float | None] | None, rows: int, none: float, place: str) -> Array:
@@ -85,6 +86,8 @@ def _bounds(values: list[float | None] | None, rows: int, none: float, place: st
     if len(values) != rows:
         raise InputError(f"{place}: has {len(values)} bounds, but A has {rows} rows")
     bounds = np.array([none if value is None else value for value in values], dtype=float)
+    if (beyond := np.flatnonzero(-bounds * np.sign(none) >= _INFINITE)).size:
+        raise InputError(f"{place}.{beyond[0]}: no finite point meets this bound; check its sign")
     return np.where(bounds * np.sign(none) >= _INFINITE, none, bounds)
 
 

@@ -3,6 +3,9 @@ import numpy as np
 import pytest
 
 import swarm
+from agents.goals.evidence import Evidence, Shape, witness
+from agents.goals.existence import Inquiry, Symptoms
+from agents.terms.base import Solution
 from agents.terms.conic import ProgramTerm
 from swarm.errors import InputError
 from tests.support.consensus import build, solve
@@ -62,6 +65,16 @@ def test_agglomerated_survivors_solve_their_own_terms():
     solve(problem, members=[0, 2]).assert_at(reference.solution, reference.objective)
 
 
+def test_200_terms_on_8_processes():
+    problem = {"kind": "qp", "generate": {"agents": 200}, "agglomerate": 8}
+    result = swarm.run({"problem": problem}, engine="mqtt")
+    reference = build(**problem).reference()
+    assert result.status == "converged"
+    assert len({agent["pid"] for agent in result.agents}) == 8
+    assert result.objective == pytest.approx(reference.objective, rel=1e-6)
+    assert result.solution == pytest.approx(reference.solution, abs=1e-4)
+
+
 _TURN = np.array([[0.6, -0.8], [0.8, 0.6]])
 _VALLEY = _TURN @ np.diag([1, 1e-7]) @ _TURN.T
 _BOX = {"A": np.eye(2), "l": [0, 0], "u": [1, 1]}
@@ -77,6 +90,10 @@ TRAPS = {
     "nearly flat edge": (
         [{"q": [-1, -1 - 1e-7], "A": [[1, 1]], "u": [1]}, {"q": [0, 0], **_BOX}],
         [0, 1],
+    ),
+    "a sharp angle in a bowl": (
+        [bowl(np.eye(2), [0.003, 0]) | {"A": [[1e-4, side]], "u": [0]} for side in (-1, 1)],
+        [0, 0],
     ),
     "constraints at a sharp angle": (
         [
@@ -148,6 +165,17 @@ def test_problems_with_no_optimum(name):
     assert (result.status, result.solution, result.objective) == (status, None, None)
 
 
+def test_rounding_errors_that_cancel_do_not_separate_two_sets():
+    def tally(x, g):
+        return witness(Solution(np.array([x]), 0.0, 1e-12), np.array([g]), 1.0, 1, None, None)
+
+    def verdict(normal):
+        seen = Evidence(tally(1.0, normal).merge(tally(2.0, -normal)), 1)
+        return Inquiry("meet", deadline=99, symptoms=Symptoms.of(seen)).advance(seen, Shape(1, 1))
+
+    assert (verdict(0.25), verdict(2e-16)) == ("infeasible", None)
+
+
 def test_a_long_slide_is_not_taken_for_unbounded():
     ending = solve(qp(between(0, 300, -1), between(0, None, 0.5)), factor=0.002, rounds=6000)
     assert "recede" in ending.phases
@@ -155,8 +183,11 @@ def test_a_long_slide_is_not_taken_for_unbounded():
 
 
 def test_a_long_standoff_is_not_taken_for_infeasible():
-    ending = solve(qp(between(0, 1, 1), between(0.999, 2, -2)), factor=0.2, rounds=9000)
-    ending.assert_at([1], -1)
+    ending = solve(
+        qp(between(0, 1), {"q": [0, 1], "A": [[1, 1e-2], [0, 1]], "l": [1.01, 0]}), factor=3
+    )
+    assert "meet" in ending.phases
+    ending.assert_at([1], 1)
 
 
 def inventory(demands):
@@ -208,6 +239,7 @@ def test_an_upper_triangle_stands_for_the_whole_matrix():
         ({"q": [1], "A": [[1, 2]], "l": [0]}, {}, r"parts.0.A: has 2 columns"),
         ({"q": [1], "A": [[1]], "u": [0, 1]}, {}, r"parts.0.u: has 2 bounds"),
         ({"q": [1], "A": [[1]]}, {}, r"parts.0.A: constrains nothing"),
+        ({"q": [1], "A": [[1]], "l": [1e30]}, {}, r"parts.0.l.0: no finite point"),
         ({"q": [1]}, {"weights": [0]}, r"problem.weights"),
         ({"q": [1]}, {"tree": {"stages": [2], "branching": [1]}}, r"tree.stages"),
         ({"q": [1]}, {"tree": {"stages": [1], "branching": [3]}}, r"tree.branching"),

@@ -184,7 +184,7 @@ def formulate(fleet: Fleet, outlook: Outlook, slow: list[str], shedding: float |
         dearest = max(
             abs(g.piecewise_production[-1].cost) for g in fleet.thermal_generators.values()
         )
-        block = dearest / shedding if dearest and shedding else 1.0
+        block = max(1e-3, dearest / shedding) if shedding > dearest / 1e3 > 0 else 1e3
         shed = model.series(shedding * block)
         model.require([(block, shed)], 0, np.maximum(demand, 0))
         supply.append((block, shed))
