@@ -68,18 +68,16 @@ def engine(url: str, mode: str) -> float:
         "design": {"method": "two_block"},
         "algorithm": {"mode": mode, "alpha": 1e-4},
         "stop": {"max_rounds": ROUNDS},
+        "logging": {"every": 1},
     }
     with tempfile.TemporaryDirectory() as folder:
         result = swarm.run(scenario, broker=url, out=Path(folder, "run"))
-        logs = [path.read_text().splitlines() for path in Path(folder).glob("run/agents/*.jsonl")]
+        logs = "".join(path.read_text() for path in Path(folder).glob("run/agents/*.jsonl"))
     if result.rounds != ROUNDS or result.design["links"] != HALF * HALF:
         raise RuntimeError(f"not the run that was meant: {result}, {result.design}")
     # Out of lock-step, an agent may skip round numbers; only rounds that it solved count.
-    early = [
-        sum(json.loads(line).get("round", 0) in range(1, 200) and '"solve"' in line for line in log)
-        for log in logs
-    ]
-    return ROUNDS * statistics.mean(early) / 199 / result.time
+    solved = sum(json.loads(line)["event"] == "round" for line in logs.splitlines())
+    return solved / AGENTS / result.time
 
 
 async def _measure() -> list[tuple[float, float, float]]:

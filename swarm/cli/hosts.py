@@ -36,7 +36,9 @@ StayOption = Annotated[
 
 
 def agent(
-    number: Annotated[int, typer.Argument(min=0, help="Which agent this is, from 0.")],
+    number: Annotated[
+        int, typer.Argument(metavar="NUMBER", min=0, help="Which agent this is, from 0.")
+    ],
     broker: BrokerOption,
     run_id: RunIdOption,
     factory: Annotated[
@@ -48,7 +50,7 @@ def agent(
     ] = None,
     state: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Keep checkpoints here, to resume after a reboot."),
+        typer.Option(metavar="DIR", help="Keep checkpoints here, to resume if started again."),
     ] = None,
     wait: WaitOption = 60.0,
     stay: StayOption = False,
@@ -73,7 +75,8 @@ def network(
     broker: BrokerOption,
     run_id: RunIdOption,
     number: Annotated[
-        int, typer.Argument(min=0, help="Which one this is, if the monitor has --networks above 1.")
+        int,
+        typer.Argument(metavar="NUMBER", min=0, help="Which one, if the monitor expects several."),
     ] = 0,
     wait: WaitOption = 60.0,
     stay: StayOption = False,
