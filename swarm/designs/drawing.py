@@ -4,6 +4,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import networkx as nx
 import numpy as np
+from scipy.sparse.csgraph import shortest_path
 
 from agents.codec import Array
 from swarm.designs.graphs import among, as_edges, oriented, support, weights_on
@@ -68,8 +69,19 @@ def lay_out(graph: nx.Graph) -> Array:
     elif len(graph) <= 200:
         places = nx.kamada_kawai_layout(graph, pos=nx.spring_layout(graph, seed=0))
     else:
-        places = nx.spectral_layout(graph)
+        return _by_hops(graph)
     return np.array([places[agent] for agent in graph])
+
+
+def _by_hops(graph: nx.Graph) -> Array:
+    """The two main directions of the agents' distances, in hops, from 50 of them (pivot MDS)."""
+    pivots = np.linspace(0, len(graph) - 1, 50).astype(int)
+    adjacency = nx.to_scipy_sparse_array(graph, weight=None).astype(float)
+    squares = shortest_path(adjacency, unweighted=True, indices=pivots).T ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    left, sizes, _ = np.linalg.svd(squares, full_matrices=False)
+    return np.asarray(left[:, :2] * np.sqrt(sizes[:2]))
 
 
 def _places(design: Design, positions: list[list[float]] | None) -> Array:

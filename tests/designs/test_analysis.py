@@ -65,7 +65,7 @@ def test_the_predicted_round_time_is_the_simulators(sections, tmp_path):
 
 
 def test_douglas_rachford_gets_its_known_tight_factor():
-    """With one term in the class and the other merely convex (Giselsson and Boyd's rate)."""
+    """With one term in the class and the other merely convex, only one reflection contracts."""
     design = design_on(nx.complete_graph(2), method="douglas_rachford")
     for alpha, gamma in [(0.5, 0.9), (0.1, 0.5), (2.0, 0.7)]:
         reflection = max((4 * alpha - 1) / (4 * alpha + 1), (1 - alpha) / (1 + alpha))

@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from swarm.designs.drawing import draw
 from swarm.errors import InputError
 from tests.support.command import swarm_command
 from tests.support.design_contexts import assert_valid, design_on
@@ -43,6 +44,13 @@ def test_names_stay_text_in_the_summary_and_the_drawing(scenario, tmp_path):
     picture = ElementTree.parse(tmp_path / "design.svg")
     assert [text.text for text in picture.findall("{*}text")][:4] == NAMES
     assert len(picture.findall("{*}line")) == 4
+
+
+def test_a_large_swarm_is_drawn_spread_out():
+    picture = ElementTree.fromstring(draw(design_on(nx.random_regular_graph(6, 300, seed=0))))
+    dots = [(float(dot.get("cx")), float(dot.get("cy"))) for dot in picture.findall("{*}circle")]
+    assert len(dots) == 300
+    assert np.subtract(*np.percentile(dots, [75, 25], axis=0)).min() > 80
 
 
 def test_a_saved_design_loads_again_and_is_not_overwritten(scenario, tmp_path):
