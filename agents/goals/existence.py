@@ -65,7 +65,9 @@ class Inquiry(Struct, array_like=True):
         self.counter, now = seen.proxes, Symptoms.of(seen)
         if seen.empty or (self.phase == "meet" and _separated(seen)):
             return "infeasible"
-        if self.phase == "meet":
+        if self.phase != "solve" and seen.precision == math.inf:  # some solver cannot cope
+            self.deadline = self.rounds
+        elif self.phase == "meet":
             met = seen.spread <= max(1e-9, 10 * min(seen.precision, 1e-8))
             self.gap = 0.0 if met else min(self.gap, now.apart)
         elif self.phase == "recede":

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,7 @@ from agents.goals.existence import Inquiry, meet, recede
 from agents.goals.reading import conclude
 from agents.machine import Verdict
 from agents.terms.base import NoMinimum, Solution, Term
-from agents.terms.custom import CustomTerm
+from agents.terms.custom import CustomTerm, UserCodeError
 from agents.terms.total import Total
 
 
@@ -50,24 +51,29 @@ class GeneralGoal:
         return self._term.recession()
 
     def prox(self, y: Array, step: float) -> Array:
-        inquiry = self._directive.inquiry
         try:
-            if self._trouble == "infeasible":
-                x, solution, g = y.copy(), Solution(y, math.nan, 1.0), np.zeros(self.size)
-            elif inquiry.phase == "meet" or self._trouble:
-                x, solution, g = meet(self._domain, y, step)
-            elif inquiry.phase == "recede":
-                x, solution, g = recede(self._recession, inquiry.origin, y, step)
-            else:
+            if self._trouble is None and self._directive.inquiry.phase == "solve":
                 solution = self._term.solve(y, step)
                 x, g = solution.x, (y - solution.x) / step
                 self._cost, self._slope = solution.value, g
+            else:
+                x, solution, g = self._side_problem(y, step)
         except NoMinimum as trouble:
             self._trouble, self._cost = trouble.status, math.nan
             return self.prox(y, step)
         self._latest = solution, g, step
         self._proxes += 1
         return x
+
+    def _side_problem(self, y: Array, step: float) -> tuple[Array, Solution, Array]:
+        """A solver that cannot cope with one must not end the run. Its precision says so."""
+        inquiry = self._directive.inquiry
+        with suppress(UserCodeError, RuntimeError):
+            if self._trouble is None and inquiry.phase == "recede":
+                return recede(self._recession, inquiry.origin, y, step)
+            if self._trouble != "infeasible":
+                return meet(self._domain, y, step)
+        return y.copy(), Solution(y, math.nan, math.inf), np.zeros(self.size)
 
     def adopt(self, directive: bytes, members: Sequence[int]) -> None:
         self._raw, self._directive = directive, _read(directive)

@@ -32,9 +32,6 @@ class ProgramTerm:
         self.size = size
         self._program = program
         self._unit = program.slopes()[1] or 1.0
-        self._scaled = _unit_rows(program.weighted(1 / self._unit))
-        small = not program.cones and sum(program.A.shape) <= _MOST_FOR_OSQP
-        self._active = ActiveSet(self._scaled) if small else None
         self._osqp: Any = None
         self._osqp_stiffness = 0.0
         self._osqp_rest = 0
@@ -61,6 +58,15 @@ class ProgramTerm:
         hessian, index = np.zeros((self.size, self.size)), self._program.index
         hessian[np.ix_(index, index)] = self._program.hessian()
         return hessian
+
+    @cached_property
+    def _scaled(self) -> Program:
+        return _unit_rows(self._program.weighted(1 / self._unit))
+
+    @cached_property
+    def _active(self) -> ActiveSet | None:
+        small = not self._program.cones and sum(self._program.A.shape) <= _MOST_FOR_OSQP
+        return ActiveSet(self._scaled) if small else None
 
     @cached_property
     def _interior(self) -> InteriorPoint:

@@ -120,13 +120,14 @@ def solve_centrally(
 
     def solve(problem: cvxpy.Problem) -> str:
         attempts: list[dict[str, Any]] = [{"solver": "HIGHS"}] if problem.is_lp() else []
-        for options in (*attempts, {"solver": "CLARABEL", **_TIGHT}, {"solver": "CLARABEL"}):
+        attempts += [{"solver": "CLARABEL", **_TIGHT}, {"solver": "CLARABEL"}]
+        for options in (*attempts, {"solver": "SCS", "eps": 1e-9}):
             with warnings.catch_warnings(action="ignore"), suppress(cvxpy.SolverError):
                 problem.solve(**options, warm_start=False)
                 status = str(problem.status).removesuffix("_inaccurate")
                 if status in ("optimal", "infeasible", "unbounded"):
                     return status
-        raise SwarmError(f"the central solve ended with {problem.status}; try rescaling the model")
+        raise SwarmError("no central solver could solve the problem; try rescaling the model")
 
     problem = cvxpy.Problem(cvxpy.Minimize(cost + 0 * cvxpy.sum(point)), constraints)
     if solve(problem) != "optimal":

@@ -144,3 +144,15 @@ def test_a_prox_that_fails_during_the_run(model):
     result = swarm.run(scenario, engine="sim")
     assert result.status == "failed"
     assert "model.py, line 7: StopIteration" in result.summary["message"]
+
+
+def test_a_prox_that_cannot_take_the_side_problem_does_not_fail_the_run(model):
+    body = """
+    def prox(y, t):
+        assert t < 1e10
+        return np.minimum(y + t, 300)
+    return prox
+    """
+    ending = solve(build(**model(body, shared=2)), factor=0.002, rounds=6000)
+    assert ending.phases == {"recede"}
+    ending.assert_at([300, 300], None)

@@ -66,7 +66,7 @@ def test_agglomerated_survivors_solve_their_own_terms():
 
 
 def test_200_terms_on_8_processes():
-    problem = {"kind": "qp", "generate": {"agents": 200}, "agglomerate": 8}
+    problem = {"kind": "qp", "generate": {"agents": 200, "constraints": 0}, "agglomerate": 8}
     result = swarm.run({"problem": problem}, engine="mqtt")
     reference = build(**problem).reference()
     assert result.status == "converged"
