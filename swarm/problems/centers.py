@@ -1,6 +1,7 @@
 """`quadratic` and `median`: find the point nearest to the agents' centres."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Literal, Self
 
@@ -98,6 +99,12 @@ class _CentersProblem(ConsensusProblem):
     def _held(self, terms: list[int]) -> tuple[Array, Array]:
         return self.centers[terms], self.weights[terms]
 
+    @abstractmethod
+    def _objective(self, point: Array, terms: list[int]) -> float: ...
+
+    def estimate(self, point: Array, statuses: Mapping[int, Status]) -> float:
+        return self._objective(point, self.terms(statuses))
+
     def recipe(self, agent: int) -> Recipe:
         centers, weights = self._held(self.groups[agent])
         return Recipe("consensus", {"term": self._term, "centers": centers, "weights": weights})
@@ -109,7 +116,7 @@ class _CentersProblem(ConsensusProblem):
         low, high = reference.details.get("optima", [reference.solution] * 2)
         nearest = np.clip(points, low, high)
         objective = self.estimate(points.mean(axis=0), statuses)
-        assert objective is not None and reference.objective is not None
+        assert reference.objective is not None
         return max(
             relative(points - nearest, nearest),
             relative(objective - reference.objective, reference.objective),
@@ -126,9 +133,6 @@ class QuadraticProblem(_CentersProblem):
     def _objective(self, point: Array, terms: list[int]) -> float:
         centers, weights = self._held(terms)
         return float(weights @ ((point - centers) ** 2).sum(axis=1)) / 2
-
-    def estimate(self, point: Array, statuses: Mapping[int, Status]) -> float:
-        return self._objective(point, self.terms(statuses))
 
     def reference(self, alive: Sequence[int] | None = None) -> Answer:
         terms = self.terms(alive)
@@ -151,9 +155,6 @@ class MedianProblem(_CentersProblem):
     def _objective(self, point: Array, terms: list[int]) -> float:
         centers, weights = self._held(terms)
         return float(weights @ np.abs(point - centers).sum(axis=1))
-
-    def estimate(self, point: Array, statuses: Mapping[int, Status]) -> float:
-        return self._objective(point, self.terms(statuses))
 
     def reference(self, alive: Sequence[int] | None = None) -> Answer:
         """The weighted median. `details["optima"]` has the corners of the box of all optima."""
