@@ -10,7 +10,7 @@ PATROLS = 8
 """How many silent heartbeats make a link suspect, at first."""
 
 MOST_COPIES = 4
-BEARABLE_LOSS = 0.05
+BEARABLE_LOSS = 0.02
 
 NEVER = 2**31
 """The `lag` of a link that is not waited for."""

@@ -58,6 +58,8 @@ class Neighbours(ABC, Generic[L]):
         """The links that are up, by peer."""
         self.missing = 0
         """How many of them have yet to bring what the next round needs."""
+        self.stage = 0.0
+        """The share of them whose peers solve before this agent."""
         self.first_arrival = math.inf
         self.last_peer: int | None = None
         self.orders: list[L] = []
@@ -84,6 +86,7 @@ class Neighbours(ABC, Generic[L]):
             link.need = self.round + 1 - link.lag
             link.sent = self.round
         self.missing = sum(link.round < link.need for link in self.active)
+        self.stage = sum(link.lag == 0 for link in self.active) / max(len(self.active), 1)
 
     def mend(self) -> None:
         """The swarm has begun to repair itself. Called once, and followed by `relink`."""
@@ -163,7 +166,7 @@ class Neighbours(ABC, Generic[L]):
                 link.acked, link.wave = acked, wave
                 link.delay = now - stamp
                 change = link.delay + delay - link.round_trip
-                link.round_trip += change * (0.5 if change > 0.0 else 0.125)
+                link.round_trip += change * (0.5 if change > 0.0 else 0.04)
             elif stamp == link.stamp:
                 continue
             start = _SIZE

@@ -54,7 +54,7 @@ class Peer(Neighbours[L]):
         self._next = 0
         self._began = self._ended = 0.0
         self._missed = self._asks = 0
-        self._span = max(spec.round_time, TICK)
+        self._span = max(spec.round_time * (1 + GRACE), TICK)
         self._heartbeat = (spec.suspect_after or 1.0) / PATROLS
         self._retry_at = self._patrol_at = self._change_at = math.inf
         self._checkpoint = checkpoint
@@ -117,7 +117,7 @@ class Peer(Neighbours[L]):
         self._weigh_losses()
         self._started = True
         self._ended = now
-        self._retry_at = now + self._span
+        self._retry_at = now + self._span / 2
         if spec.suspect_after is not None:
             self._patrol_at = now + self._heartbeat
         self._change_at = spec.changes[0][0] if spec.changes else math.inf
@@ -163,7 +163,7 @@ class Peer(Neighbours[L]):
         if number & 7 == 0 and self.active:
             self._span = self._allowance(self.active)
             self._weigh_losses()
-        self._retry_at = now + self._span
+        self._retry_at = now + 0.92 * self._span
         if number >= self.spec.max_rounds:
             self._settle(now)
         self._advance(now)
@@ -292,8 +292,9 @@ class Peer(Neighbours[L]):
         """Values are late: wait a little longer, go on without them, or ask for them."""
         late = [link for link in self.active if link.round < link.need]
         allowance = self._allowance(late)
-        if not self._asks and now < self._ended + allowance:
-            self._retry_at = self._ended + allowance
+        due = self._ended + (allowance if self._patience else allowance * self._leeway())
+        if not self._asks and now < due:
+            self._retry_at = due
             return
         if self._asks >= self._patience and any(link.round > link.used for link in self.active):
             stragglers_due = self.first_arrival + GRACE * allowance
@@ -306,6 +307,16 @@ class Peer(Neighbours[L]):
             self._ask(now, late, allowance)
             if self._asks & (self._asks - 1) == 0 and self.round + 1 >= self._logged:
                 self.log(now, "resend", peers=[link.peer for link in late], round=self.round + 1)
+
+    def _leeway(self) -> float:
+        """What to scale this round's allowance by. It climbs for four rounds, and starts again.
+
+        An agent that sits out a loss is late by its margin. Were its neighbours' margin the same,
+        they would miss its value in turn, and one loss would set off many.
+        """
+        if not self.round and self.stage == 1 and self.spec.stretch < 1.2:
+            return 0.5  # The first values have only one way to come.
+        return (1.02 + 0.06 * (self.round % 4 + self.stage / 2)) / (1 + GRACE)
 
     def _allowance(self, links: list[L]) -> float:
         """How long after this agent's last send the answers on `links` count as late.

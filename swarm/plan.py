@@ -17,6 +17,7 @@ from swarm.designs.build import build_design
 from swarm.designs.context import DesignContext, LinkQuality
 from swarm.designs.graphs import ranks, weights_on
 from swarm.designs.model import Design
+from swarm.designs.timing import ROOMY
 from swarm.errors import InputError
 from swarm.problems.base import Problem
 from swarm.scenario.compile import network_spec
@@ -25,8 +26,6 @@ from swarm.scenario.model import Scenario
 NOMINAL_COMPUTE = 0.001
 """Seconds for a prox, when it is only measured as the run goes."""
 SUSPECT_ROUNDS = 12
-ROOMY = 0.05
-"""A link has room for copies if sending a message takes less than this share of a round trip."""
 
 
 @dataclass(frozen=True)
@@ -148,8 +147,8 @@ def _specs(
         "max_rounds": scenario.stop.max_rounds,
         "round_time": round_time,
         "stretch": round_time / slowest if slowest else 1.0,
-        "check_every": 2 if all(link.roomy for own in links for link in own) else 8,
-        "first_root": _middle(links),
+        "check_every": design.checks.every,
+        "first_root": design.checks.root,
         "suspect_after": suspect_after if settings.repair else None,
         "log_every": scenario.logging.every,
         "log_iterates": scenario.logging.iterates,
@@ -184,12 +183,3 @@ def _links(design: Design, network: NetworkSpec) -> list[list[LinkSpec]]:
             roomy = link.sending(size) <= ROOMY * trip
             links[near].append(LinkSpec(far, z, w, trip + context.compute[far], link.loss, roomy))
     return links
-
-
-def _middle(links: list[list[LinkSpec]]) -> int:
-    """An agent near the middle of the design, from which a wave is soon back."""
-    graph = nx.Graph({i: [link.peer for link in own if link.w] for i, own in enumerate(links)})
-    path = [0]
-    for _ in range(2):
-        path = max(nx.single_source_shortest_path(graph, path[-1]).values(), key=len)
-    return path[len(path) // 2]
