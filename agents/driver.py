@@ -17,6 +17,9 @@ T = TypeVar("T")
 INLINE_SECONDS = 0.005
 """A prox that has lately taken less than this is not worth a thread."""
 
+_WAITING_WEIGHT = 0.1
+"""How much time off the processor counts. On a crowded machine it is mostly others' turns."""
+
 _MOST_SLACK = 1.0
 
 
@@ -112,14 +115,15 @@ class Driver:
         else:
             self._finish(lambda: _timed(job))
 
-    def _finish(self, outcome: Callable[[], tuple[object, float]]) -> None:
+    def _finish(self, outcome: Callable[[], tuple[object, float, float]]) -> None:
         try:
-            result, seconds = outcome()
+            result, seconds, working = outcome()
         except Exception as error:
             self._fail(error)
             return
         # The peak fades slowly, so a prox that is only sometimes long stays in its thread.
-        self._cost = seconds if math.isinf(self._cost) else max(seconds, 0.8 * self._cost)
+        cost = max(working, _WAITING_WEIGHT * seconds)
+        self._cost = cost if math.isinf(self._cost) else max(cost, 0.8 * self._cost)
         if self.slowdown > 1:
             hold = self.slowdown * max(seconds, self._compute * self._clock.scale) - seconds
             self._loop.call_later(hold, self._feed, self._machine.finish, result)
@@ -127,10 +131,11 @@ class Driver:
             self._feed(self._machine.finish, result)
 
 
-def _timed(job: Callable[[], object]) -> tuple[object, float]:
-    began = time.perf_counter()
+def _timed(job: Callable[[], object]) -> tuple[object, float, float]:
+    """The job's result, its seconds on the clock, and its seconds on a processor."""
+    began, used = time.perf_counter(), time.thread_time()
     try:
-        return job(), time.perf_counter() - began
+        return job(), time.perf_counter() - began, time.thread_time() - used
     except SystemExit as error:
         raise RuntimeError(repr(error)) from error
 

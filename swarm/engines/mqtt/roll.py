@@ -22,7 +22,7 @@ from swarm.engines.mqtt.seats import Seat
 from swarm.plan import Plan
 
 _LEAST_PERIOD = 0.25
-_REPORTS_A_SECOND = 100
+_REPORTS_A_SECOND = 40
 """From all members together."""
 
 
