@@ -7,12 +7,28 @@ without constraints.
 """
 
 import numpy as np
+from scipy import linalg
 from scipy.optimize import minimize
 
 from agents.codec import Array
 from swarm.designs.graphs import DENSE_LIMIT, Edges, across, dense_laplacian, laplacian, slow_modes
 
 ALL_MODES_LIMIT = 200
+
+
+def _modes(n: int, edges: Edges, weights: Array, count: int) -> tuple[Array, Array]:
+    """As `slow_modes`, by the quickest way that is exact enough to steer by."""
+    if n <= ALL_MODES_LIMIT:
+        values, vectors = np.linalg.eigh(dense_laplacian(n, edges, weights))
+        return values[1:], vectors[:, 1:]
+    matrix = laplacian(n, edges, weights)
+    if n > DENSE_LIMIT or count >= n // 4:
+        return slow_modes(matrix, count)
+    # Single precision finds their span in half the time, and within it they are exact again.
+    span = linalg.eigh(matrix.astype(np.float32).toarray(), subset_by_index=(0, count))[1]
+    span = span.astype(float)
+    values, turn = linalg.eigh(span.T @ (matrix @ span), span.T @ span)
+    return values[1:], span @ turn[:, 1:]
 
 
 def soft_weights(
@@ -22,11 +38,7 @@ def soft_weights(
 
     def cost(roots: Array) -> tuple[float, Array]:
         weights = roots * roots
-        if n <= ALL_MODES_LIMIT:
-            values, vectors = np.linalg.eigh(dense_laplacian(n, edges, weights))
-            values, vectors = values[1:], vectors[:, 1:]
-        else:
-            values, vectors = slow_modes(laplacian(n, edges, weights), modes)
+        values, vectors = _modes(n, edges, weights, modes)
         values = np.maximum(values, 1e-14)
         shares = (values[0] / values) ** power
         shares[shares < 1e-30] = 0
