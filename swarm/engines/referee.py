@@ -59,7 +59,7 @@ class Referee:
         self._repairs = any(spec.suspect_after is not None for spec in plan.specs)
         self._running = set(conditions.faults.alive())
         self._stale = True
-        self._edition = -1
+        self._edition = self._judged = -1
         self._fate = _Fate([], [], reached=False)
         conditions.listeners.append(self._notice)
 
@@ -85,8 +85,9 @@ class Referee:
         `now` defaults to the time that the conditions have been advanced to.
         """
         now = self._conditions.now if now is None else now
-        if self._stale:
-            self._stale = False
+        # A lasting event leaves no record if it begins while a passing one has the same effect.
+        if self._stale or self._judged != self._conditions.edition:
+            self._stale, self._judged = False, self._conditions.edition
             if ending := self._judge():
                 return ending
         return self._out_of_time(now) if now >= self._max_time else None

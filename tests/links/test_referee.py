@@ -67,6 +67,12 @@ def test_no_convergence_while_an_agent_is_cut_off(outage):
     assert match.outcome().parts == [[0, 1, 2], [3]]
 
 
+def test_an_agent_that_is_lost_for_good_while_it_is_down():
+    match = Match({"at": 1, "crash": 3, "for": 5}, {"at": 3, "crash": 3})
+    assert match.at(1) is None
+    assert [match.agree([0, 1, 2]).at(2), match.at(3)] == [None, "converged"]
+
+
 def test_a_split_that_will_heal_is_not_an_ending():
     match = Match({"at": 1, "partition": [0, 1], "for": 500}).agree([0, 1]).agree([2, 3])
     assert [match.at(2), match.at(100)] == [None, "max_time"]
