@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Tests start `swarm` and `mpiexec` by name.
 export PATH := $(abspath $(BIN)):$(PATH)
+# Or each of the processes that they start would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help demo test check format setup clean
 

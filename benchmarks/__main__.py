@@ -30,6 +30,7 @@ def main(names: list[str]) -> int:
         return 2
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed wheel has its bytecode.
     failed = []
     for name in names or NAMES:
         print(f"\n## {name}\n", flush=True)

@@ -1,7 +1,7 @@
 """Branch and bound on the `sim` engine, against enumeration (`wta`) and HiGHS (`mining`).
 
 100 random instances of each, with and without loss; every other one has extreme numbers. Then the
-public 50 x 100 assignment instance, if it is beside the checkout. It takes a minute and a half.
+public 50 x 100 assignment instance, if it is beside the checkout.
 """
 
 from pathlib import Path

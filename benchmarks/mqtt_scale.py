@@ -1,7 +1,7 @@
-"""Large swarms of real processes: the public 50-weapon instance, and 100 agents.
+"""Large swarms of real processes at 5 ms and 10% loss: 100 agents, and the public `wta` instance.
 
-Each case is the whole `swarm run` command with default settings, timed on the clock, start-up
-included. The baseline is the same command with `--engine sim`. It takes two to three minutes.
+Each case is the whole `swarm run` command, timed on the clock, start-up included. Nothing is set
+but the tolerance. The baseline is the same command with `--engine sim`.
 """
 
 import contextlib
@@ -65,15 +65,16 @@ def show(name: str, scenario: dict[str, Any], target: str) -> Measured:
 def main() -> None:
     print("| figure | measured | baseline | ratio | target |\n|---|---|---|---|---|")
     hundred = {"kind": "quadratic", "generate": {"agents": 100, "size": 10}}
-    show("100 processes, 5 ms, 10% loss", {"problem": hundred, "network": LOSSY}, "converges")
+    show("`quadratic`, 100 processes", {"problem": hundred, "network": LOSSY}, "converges")
     if not PUBLIC.exists():
         print(f"\nSkipped the public instance: there is no ../shared/data/{PUBLIC.name}.")
         return
     scenario = {"problem": {"kind": "wta", "file": str(PUBLIC)}, "network": LOSSY}
-    name = "`wta`, 50 processes, 5 ms, 10% loss"
-    objective = show(name, scenario, "under 90 s").summary["objective"]
-    error = abs(objective - RELAXED_OPTIMUM) / RELAXED_OPTIMUM
-    print(f"| {name}: relative error | {error:.1e} | | | at most 1e-4 |")
+    for tolerance in ("1e-4", "1e-6"):
+        name = f"`wta`, 50 processes, proven to {tolerance}"
+        run = show(name, scenario | {"stop": {"tolerance": float(tolerance)}}, "under 90 s")
+        error = abs(run.summary["objective"] - RELAXED_OPTIMUM) / RELAXED_OPTIMUM
+        print(f"| {name}: relative error | {error:.1e} | | | at most 1e-4 |")
 
 
 if __name__ == "__main__":

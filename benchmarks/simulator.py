@@ -2,7 +2,7 @@
 
 Each case runs in a fresh process, with logs on, and is timed by processor time. The agents hold
 quadratics in ten variables, with a step so short that they use every round. The baseline is bare
-SimPy: one event for each message, with no link model and no agents. It takes about a minute.
+SimPy: one event for each message, with no link model and no agents.
 """
 
 import asyncio

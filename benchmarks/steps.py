@@ -1,8 +1,7 @@
 """The rounds that the automatic steps take, against the best fixed `alpha` and `gamma` on a grid.
 
 Eight agents on a sparse radio, in lock-step, until they stop by themselves. The grid has every
-power of two from 1/64 to 64 times the automatic `alpha`, at four values of `gamma`. It takes a few
-minutes.
+power of two from 1/64 to 64 times the automatic `alpha`, at four values of `gamma`.
 """
 
 import sys

@@ -2,7 +2,7 @@
 
     python -m benchmarks.study
 
-It takes about six CPU-minutes, and rewrites the page's tables and its picture. All times are
+It rewrites the page's tables and its picture. All times are
 scenario times, so the figures do not depend on the machine or its load.
 """
 
