@@ -343,7 +343,8 @@ class Peer(Neighbours[L]):
     def _spread(self, now: float) -> None:
         """An agent with no rounds to run still sees its order through to its neighbours."""
         if now >= self._retry_at:
-            behind = [link for link in self.waves.links if link.wave < self.waves.order.wave]
+            wave = self.waves.order.wave
+            behind = [link for link in self.active if link.two_way and link.wave < wave]
             self._retry_at = math.inf
             if behind:
                 self._ask(now, behind, self._allowance(behind))

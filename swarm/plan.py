@@ -82,7 +82,7 @@ def make_plan(scenario: Scenario) -> Plan:
 
 def _problems(scenario: Scenario) -> list[tuple[float, Problem]]:
     first = scenario.problem.build(scenario.seed)
-    problems = [(0.0, first)]
+    problems: list[tuple[float, Problem]] = [(0.0, first)]
     for number, event in sorted(enumerate(scenario.events), key=lambda item: item[1].at):
         if event.change is None:
             continue
