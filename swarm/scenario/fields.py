@@ -7,11 +7,13 @@ file, the line and the field. Relative paths are resolved against `context["base
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import timedelta
 from functools import cache
 from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -28,35 +30,41 @@ from swarm.errors import InputError
 from swarm.scenario.limits import MAX_MAGNITUDE, MAX_SECONDS
 from swarm.scenario.numbers import Notation, is_number, parse_number, parse_quantity
 from swarm.scenario.tables import read_matrix, read_vector
-from swarm.scenario.words import quoted, respell, suggest
+from swarm.scenario.words import quoted, respell, suggest, synonym
 from swarm.units import plural
 
 
-def fault(place: Sequence[int | str], message: str) -> PydanticCustomError:
-    """An error for a validator to raise about `place`, a path below what it is validating."""
-    return PydanticCustomError("placed", "{message}", {"place": tuple(place), "message": message})
+def fault(place: Sequence[int | str], message: str, *, stray: bool = False) -> PydanticCustomError:
+    """An error for a validator to raise about `place`, a path below what it is validating.
+
+    `stray` marks a key that may belong in another section.
+    """
+    context = {"place": tuple(place), "message": message, "stray": stray}
+    return PydanticCustomError("placed", "{message}", context)
 
 
-def _members(annotation: Any) -> Iterator[Any]:
+def alternatives(annotation: Any) -> Iterator[Any]:
     """The alternatives that an annotation allows."""
     origin = get_origin(annotation)
     if origin is Annotated:
-        yield from _members(get_args(annotation)[0])
+        yield from alternatives(get_args(annotation)[0])
     elif origin in (Union, UnionType):
         for member in get_args(annotation):
-            yield from _members(member)
+            yield from alternatives(member)
     else:
         yield annotation
 
 
-def _words(annotation: Any) -> list[str]:
-    literals = [kind for kind in _members(annotation) if get_origin(kind) is Literal]
+def fixed_words(annotation: Any) -> list[str]:
+    literals = [kind for kind in alternatives(annotation) if get_origin(kind) is Literal]
     return [word for kind in literals for word in get_args(kind) if isinstance(word, str)]
 
 
 def _tidy(value: Any, annotation: Any, key: str) -> Any:
     """Respell fixed words and read typed numbers, before pydantic sees them."""
-    kinds = list(_members(annotation))
+    kinds = list(alternatives(annotation))
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, bool) and bool not in kinds and (int in kinds or float in kinds):
         raise fault([key], f"needs a number, not {quoted(value)}")
     if isinstance(value, int | float) and (int in kinds or float in kinds):
@@ -69,12 +77,12 @@ def _tidy(value: Any, annotation: Any, key: str) -> Any:
                 return value if value.strip().isdigit() else parse_number(value)
             except InputError as error:
                 raise fault([key], str(error)) from None
-        return respell(value, _words(annotation))
+        return respell(value, fixed_words(annotation))
     models = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Model)]
     if isinstance(value, Mapping) and len(models) > 1:
         # The tag of a union is read before any of its models sees the data.
         for tag in set.intersection(*(set(model.model_fields) for model in models)):
-            words = [word for m in models for word in _words(m.model_fields[tag].annotation)]
+            words = [word for m in models for word in fixed_words(m.model_fields[tag].annotation)]
             for name, word in list(value.items()):
                 if words and isinstance(word, str) and respell(str(name), [tag]) == tag:
                     value = {k: v for k, v in value.items() if k != name}
@@ -83,7 +91,7 @@ def _tidy(value: Any, annotation: Any, key: str) -> Any:
 
 
 @cache
-def _keys(model: type[BaseModel]) -> dict[str, Any]:
+def keys_of(model: type[BaseModel]) -> dict[str, Any]:
     return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
 
@@ -111,13 +119,14 @@ class Model(BaseModel):
     def _read_keys(cls, data: Any) -> Any:
         if not isinstance(data, Mapping):
             return data
-        keys, tidied = _keys(cls), {}
+        keys, tidied = keys_of(cls), {}
         for written, value in data.items():
             key = str(written)
             if key in cls.model_fields:
                 key = cls.model_fields[key].alias or key
             elif (key := respell(key, keys)) not in keys:
-                raise fault([key], f"unknown key; {_key_mend(key, value, keys)}")
+                message = f"unknown key; {_key_mend(key, value, keys)}"
+                raise fault([key], message, stray=synonym(key, keys) is None)
             if key in tidied:
                 raise fault([str(written)], f"duplicate of the key {key!r}; keep one")
             tidied[key] = _tidy(value, keys[key], str(written))
@@ -150,6 +159,8 @@ def _quantity(units: Mapping[str, float], example: str) -> BeforeValidator:
     def read(value: Any) -> Any:
         if isinstance(value, bool):
             raise InputError(f"needs a value like {example}")
+        if isinstance(value, timedelta) and units is _SECONDS:
+            return value.total_seconds()
         return parse_quantity(value, units, example) if isinstance(value, str) else value
 
     return BeforeValidator(read)

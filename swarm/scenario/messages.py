@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from swarm.errors import InputError
+from swarm.scenario import hints
 from swarm.scenario.documents import find_lines
 from swarm.scenario.overrides import Place, join_key, split_key
-from swarm.scenario.words import quoted, respell, suggest
+from swarm.scenario.words import quoted, respell, suggest, synonym
 
 _SHOWN = 8
 _NEEDS = {
@@ -26,6 +27,7 @@ _NEEDS = {
     "string": "text",
     "tuple": "a list",
 }
+_WRONG_SHAPE = re.compile(r"missing|needs (a list|keys|text)|needs .*, not [\[{]")
 _COMPARISONS = {"gt": "above", "ge": "of at least", "lt": "below", "le": "of at most"}
 
 
@@ -67,7 +69,7 @@ class Source:
         try:
             yield
         except ValidationError as error:
-            raise self.error(explain(error, None)) from None
+            raise self.error(explain(error)) from None
         except InputError as error:
             if not self.name or str(error).startswith((f"{self.name},", f"{self.name}:")):
                 raise
@@ -76,8 +78,10 @@ class Source:
             raise self.error([(place, str(error))]) from error.__cause__
 
 
-def explain(error: ValidationError, data: object) -> list[tuple[Place, str]]:
-    """Each place at fault in `data`, with a message that begins with its field."""
+def explain(
+    error: ValidationError, data: object = None, root: type[BaseModel] = BaseModel
+) -> list[tuple[Place, str]]:
+    """Each place at fault in `data`, which was to be a `root`, with its field and its mend."""
     groups: dict[Place, list[ErrorDetails]] = {}
     for detail in error.errors(include_url=False)[:500]:
         groups.setdefault(_place(detail, data), []).append(detail)
@@ -86,7 +90,11 @@ def explain(error: ValidationError, data: object) -> list[tuple[Place, str]]:
         # Of a union's alternatives, the one that got furthest is the one that was meant.
         if any(other[: len(place)] == place and other != place for other in groups):
             continue
-        message = _message(details)
+        message = _message(details, root)
+        if details[0].get("ctx", {}).get("stray") and (home := hints.home_of_key(place, root)):
+            message = f"unknown key; {home}"
+        elif _WRONG_SHAPE.match(message) and (example := hints.example(place)):
+            message += f"; write it like {example}"
         faults.append((place, f"{join_key(place)}: {message}" if place else message))
     return faults
 
@@ -114,7 +122,7 @@ def _place(detail: ErrorDetails, data: object) -> Place:
     return (*place, *context.get("place", ()))
 
 
-def _message(details: list[ErrorDetails]) -> str:
+def _message(details: list[ErrorDetails], root: type[BaseModel]) -> str:
     needs: list[str] = []
     words: list[str] = []
     for detail in details:
@@ -122,7 +130,7 @@ def _message(details: list[ErrorDetails]) -> str:
         if kind in ("value_error", "assertion_error"):
             return str(context["error"])
         if kind in ("missing", "union_tag_not_found"):
-            return "missing; it is required"
+            return "missing, and it is required"
         if kind in ("literal_error", "union_tag_invalid"):
             expected = context.get("expected") or context["expected_tags"]
             words += [word.strip("'") for word in re.split(r", | or ", expected)]
@@ -138,6 +146,8 @@ def _message(details: list[ErrorDetails]) -> str:
             return detail["msg"]
     if words and not needs:
         hint = suggest(given, words)
-        listed = f" The choices are {', '.join(words)}" if hint.endswith("?") else ""
+        if not synonym(given, words) and (home := hints.home_of_word(given, root)):
+            hint = f"{home}."
+        listed = "" if hint.startswith("choose") else f" The choices are {', '.join(words)}"
         return f"unknown value {quoted(given)}; {hint}{listed}"
     return f"needs {' or '.join(dict.fromkeys(needs + words))}, not {quoted(given)}"

@@ -20,25 +20,26 @@ from pydantic import (
 from swarm.designs.settings import DesignSettings
 from swarm.errors import InputError
 from swarm.problems.settings import ProblemSettings
+from swarm.scenario import shorthands
 from swarm.scenario.algorithm import AlgorithmSettings
 from swarm.scenario.events import Event
 from swarm.scenario.fields import Duration, Model, Roster, Vector, fault, input_file
 from swarm.scenario.limits import MAX_AGENTS, MAX_NAME
 from swarm.scenario.messages import Source, explain
 from swarm.scenario.network import NetworkSettings
-from swarm.scenario.overrides import overridden
 from swarm.scenario.radio import RadioSettings
-from swarm.scenario.words import quoted, respell
+from swarm.scenario.words import quoted
 
 VERSION = 1
-_SHORTHANDS = {"radio": "topology", "design": "method", "algorithm": "method"}
 
 
 def _allow_shorthands(schema: dict[str, Any]) -> None:
-    """Tell editors about what `_expanded` accepts."""
+    """Tell editors about what `shorthands` accepts."""
     sections = schema["properties"]
-    for name in _SHORTHANDS:
+    for name in shorthands.BY_ONE_WORD:
         sections[name] = {"anyOf": [sections[name], {"type": "string"}]}
+    sections["agents"]["anyOf"].append({"type": "integer"})
+    sections["compute"]["type"].append("object")
     sections["$schema"] = {"type": "string"}
 
 
@@ -74,7 +75,7 @@ class Scenario(Model):
     seed: int = Field(0, ge=0, lt=2**63)
     """Seeds generated problems and the links' random draws."""
     agents: list[str] | None = None
-    """A name for each agent. A name works wherever a number does."""
+    """A name for each agent, or their number. A name works wherever a number does."""
     problem: ProblemSettings
     radio: RadioSettings = Field(default_factory=RadioSettings)
     design: DesignSettings = Field(default_factory=DesignSettings)
@@ -97,7 +98,7 @@ class Scenario(Model):
         try:
             super().__init__(**sections)
         except ValidationError as error:
-            raise Source().error(explain(error, _expanded(sections))) from None
+            raise self._refusal(error, sections, Source()) from None
 
     # Pydantic would otherwise route `model_validate` through `__init__`, and lose the context.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
@@ -112,15 +113,31 @@ class Scenario(Model):
         with source.blamed():
             if not isinstance(data, Mapping):
                 found = "has no settings" if data is None else f"holds {quoted(data)}"
-                raise InputError(f"{found}, but a scenario is `key: value` lines with a `problem`")
+                raise InputError(
+                    f"{found}, but a scenario is `key: value` lines with a `problem`, which may "
+                    "name a data file, as in problem: {kind: wta, file: instance.txt}"
+                )
+            if "thermal_generators" in data:
+                raise InputError(
+                    "is a pglib-uc case, not a scenario; name it in one, as in "
+                    "problem: {kind: unit_commitment, file: case.json}"
+                )
             for key, value in settings.items():
-                data = overridden(_expanded(data), {key: value})
+                data = shorthands.with_setting(cls._sections(data), key, value)
         try:
             scenario = cls.model_validate(data, context={"base": base})
         except ValidationError as error:
-            raise source.error(explain(error, _expanded(data))) from None
+            raise cls._refusal(error, data, source) from None
         scenario._source, scenario._base = source, base
         return scenario
+
+    @classmethod
+    def _sections(cls, data: Mapping[str, Any]) -> dict[str, Any]:
+        return shorthands.sections(data, cls.model_fields)
+
+    @classmethod
+    def _refusal(cls, error: ValidationError, data: Any, source: Source) -> InputError:
+        return source.error(explain(error, cls._sections(data), cls))
 
     @property
     def source(self) -> Source:
@@ -137,7 +154,9 @@ class Scenario(Model):
 
     def after(self, change: Mapping[str, Any]) -> "Scenario":
         """The scenario after a `change` event. Errors name the field, and not the file."""
-        settings = {f"problem.{key}": value for key, value in change.items()}
+        settings = {
+            f"problem.{key.removeprefix('problem.')}": value for key, value in change.items()
+        }
         return self.read(self.to_dict(), settings, Source(), self._base)
 
     def roster(self, count: int) -> Roster:
@@ -145,9 +164,11 @@ class Scenario(Model):
         if count > MAX_AGENTS:
             raise InputError(f"problem: has {count:,} agents; the limit is {MAX_AGENTS:,}")
         if self.agents is not None and len(self.agents) != count:
+            given = len(self.agents)
+            if self.agents == [str(number) for number in range(given)]:
+                raise InputError(f"agents: is {given}, but the problem has {count}; give one count")
             raise InputError(
-                f"agents: has {len(self.agents)} names, but the problem has {count} agents; "
-                "give one name each"
+                f"agents: has {given} names, but the problem has {count} agents; give one name each"
             )
         return Roster(self.agents or [str(number) for number in range(count)])
 
@@ -172,16 +193,11 @@ class Scenario(Model):
         version = data.get("version")
         if isinstance(version, int) and version > VERSION:
             raise fault(["version"], f"this release reads up to {VERSION}; upgrade swarmsplit")
-        return _expanded(data)
+        return shorthands.with_agents_applied(cls._sections(data))
 
     @field_validator("agents", mode="before")
     @classmethod
     def _read_names(cls, names: Any) -> Any:
-        if isinstance(names, int):
-            raise InputError(
-                "needs a list of names; the number of agents comes from the problem, "
-                "as in problem.generate.agents"
-            )
         if not isinstance(names, list | tuple):
             return names
         names = [str(name) if type(name) is int else name for name in names]
@@ -201,6 +217,14 @@ class Scenario(Model):
             seen.add(name)
         return names
 
+    @field_validator("design", mode="before")
+    @classmethod
+    def _read_design(cls, value: Any) -> Any:
+        """What `swarm.design` returns stands for its matrices."""
+        if hasattr(value, "Z") and not isinstance(value, DesignSettings):
+            return {"method": "matrices", "Z": value.Z, "W": value.W, "order": value.order}
+        return value
+
     @field_validator("events")
     @classmethod
     def _anchor_files(cls, events: list[Event], info: ValidationInfo) -> list[Event]:
@@ -218,15 +242,3 @@ class Scenario(Model):
         if isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt")):
             return TypeAdapter(Vector).validate_python(value, context=info.context)
         return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _expanded(data: Mapping[str, Any]) -> dict[str, Any]:
-    """Spell out `radio: ring` and its like, and drop empty sections and an editor's `$schema`."""
-    sections = {}
-    for key, value in data.items():
-        name = respell(str(key), Scenario.model_fields)
-        if isinstance(value, str) and name in _SHORTHANDS:
-            value = {_SHORTHANDS[name]: value}
-        if name != "$schema" and (value is not None or name not in Scenario.model_fields):
-            sections[key] = value
-    return sections

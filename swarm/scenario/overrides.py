@@ -49,17 +49,11 @@ def _is_word(part: str) -> bool:
     return part.isprintable() and 0 < len(part) < 60
 
 
-def overridden(data: Any, settings: Mapping[str, Any]) -> Any:
-    """A copy of `data` with each dotted key set, in order. `None` removes a key.
+def overridden(data: Any, place: Place, value: Any, depth: int = 0) -> Any:
+    """A copy of `data` with `value` at `place`. `None` removes a key.
 
     An index just past the end of a list appends to it.
     """
-    for key, value in settings.items():
-        data = _assign(data, split_key(key), 0, value)
-    return data
-
-
-def _assign(data: Any, place: Place, depth: int, value: Any) -> Any:
     if depth == len(place):
         return value
     part, key, parent = place[depth], join_key(place), join_key(place[:depth])
@@ -69,7 +63,7 @@ def _assign(data: Any, place: Place, depth: int, value: Any) -> Any:
         names = {str(name): name for name in data}
         written = str(part) if str(part) in names else respell(str(part), names)
         name = names.get(written, part)
-        changed = {**data, name: _assign(data.get(name), place, depth + 1, value)}
+        changed = {**data, name: overridden(data.get(name), place, value, depth + 1)}
         if changed[name] is None and name in data:
             del changed[name]
         return changed
@@ -77,5 +71,5 @@ def _assign(data: Any, place: Place, depth: int, value: Any) -> Any:
         raise InputError(f"{key}: {parent} is {quoted(data)}, which has no parts; set it whole")
     if not isinstance(part, int) or part > len(data):
         raise InputError(f"{key}: {parent} is a list of {len(data)}; give an index, counted from 0")
-    item = _assign(data[part] if part < len(data) else None, place, depth + 1, value)
+    item = overridden(data[part] if part < len(data) else None, place, value, depth + 1)
     return [*data[:part], item, *data[part + 1 :]]

@@ -14,6 +14,16 @@ from swarm.scenario.limits import MAX_RADIO_LINKS
 from swarm.scenario.tables import read_pairs
 from swarm.units import plural
 
+DESCRIPTIONS = ("topology", "links", "positions")
+OPTION_OF = {
+    "hub": "star",
+    "columns": "grid",
+    "degree": "random",
+    "seed": "random",
+    "range": "positions",
+}
+"""The topology, or the description, that each option goes with."""
+
 
 def _pairs(value: Any, info: ValidationInfo) -> Any:
     if isinstance(value, str):
@@ -56,19 +66,16 @@ class RadioSettings(Model):
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:
-        given = [
-            key for key in ("topology", "links", "positions") if getattr(self, key) is not None
-        ]
+        given = [key for key in DESCRIPTIONS if getattr(self, key) is not None]
         if len(given) > 1:
             raise InputError(f"{' and '.join(given)} each say who hears whom; keep one")
         if self.positions is not None and self.range is None:
             raise fault(["range"], "missing; positions need a range within which agents hear")
         if self.range is not None and self.positions is None:
             raise fault(["positions"], "missing; a range needs one position for each agent")
-        owners = {"hub": "star", "columns": "grid", "degree": "random", "seed": "random"}
-        for key, topology in owners.items():
-            if getattr(self, key) is not None and self.topology != topology:
-                raise fault([key], f"only applies to topology: {topology}")
+        for key, owner in OPTION_OF.items():
+            if getattr(self, key) is not None and owner not in (self.topology, *given):
+                raise fault([key], f"only applies to topology: {owner}")
         return self
 
     def graph(self, roster: Roster) -> nx.Graph:

@@ -217,6 +217,8 @@ def _split(path: Path, lines: list[tuple[int, str]], delimiter: str) -> list[_Ro
 def _behead(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
     """The header, if any, and the rows of data."""
     start = next((k for k, row in enumerate(rows) if not _is_heading(row.cells)), len(rows))
+    while 1 < start < len(rows) and _is_spoilt(rows[start - 1], rows[: start - 1], rows[start]):
+        start -= 1
     header, rows = rows[start - 1].cells if start else [], rows[start:]
     if len(rows) > 1 and _LABEL_HEADS.fullmatch(rows[0].cells[0].casefold()):
         # Columns named by numbers, as in `agent,2030,2040` or in pandas' `,0,1,2`.
@@ -226,6 +228,15 @@ def _behead(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
         if counted or labelled or corner:
             return rows[0].cells, rows[1:]
     return header, rows
+
+
+def _is_spoilt(row: _Row, above: list[_Row], data: _Row) -> bool:
+    """Whether a row with no number, under a header, is a labelled row that has lost its numbers."""
+    width = len(data.cells)
+    lost = len(row.cells) < width <= len(row.cells) + row.spare
+    worded = any(is_number(word) for cell in row.cells[1:] for word in cell.split())
+    headed = any(len(heading.cells) == width for heading in above)
+    return headed and _is_text(row.cells[0]) and _is_text(data.cells[0]) and (lost or worded)
 
 
 def _data_columns(header: list[str], rows: list[_Row]) -> list[int]:

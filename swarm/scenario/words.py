@@ -5,6 +5,32 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from unicodedata import normalize
 
+_MOST_CHOICES = 25
+_SYNONYMS = {
+    "at": "time t start when",
+    "between": "link links pair edge agents",
+    "c": "connectivity min_connectivity",
+    "centralized": "hub central",
+    "complete": "full mesh all fully_connected",
+    "count": "generate agents n number",
+    "for": "restart restart_after until down_for",
+    "from": "src sender",
+    "latency": "delay",
+    "links": "edges",
+    "lockstep": "sync synchronous",
+    "loss": "packet_loss loss_rate drop drop_rate",
+    "max_rounds": "max_iterations max_iter max_iters iterations rounds",
+    "max_time": "timeout time_limit",
+    "path": "line chain",
+    "ring": "cycle circle",
+    "settings": "set overrides",
+    "shared": "dimension dim d size",
+    "size": "dimension dim d",
+    "to": "dst receiver",
+    "tolerance": "tol eps epsilon",
+}
+"""Each of our words, and what people who know other tools write for it."""
+
 
 def quoted(value: object) -> str:
     """A user's value for a message: short, on one line, with no control characters."""
@@ -23,11 +49,20 @@ def respell(word: str, choices: Iterable[str]) -> str:
     return matches.pop() if len(matches) == 1 else word
 
 
+def synonym(word: object, choices: Iterable[str]) -> str | None:
+    """The choice that other tools call `word`."""
+    known, folded = set(choices), _fold(str(word))
+    meant = (ours for ours, theirs in _SYNONYMS.items() if folded in map(_fold, theirs.split()))
+    return next((ours for ours in meant if ours in known), None)
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """The mend for an unknown `word`: the nearest choice, or else a list of the choices."""
     folded = {_fold(choice): choice for choice in choices}
     near = get_close_matches(_fold(str(word))[:100], folded, n=1, cutoff=0.65)
     names = list(folded.values())
-    if near:
-        return f"did you mean {folded[near[0]]!r}?"
-    return "choose from " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+    if meant := synonym(word, names) or (near and folded[near[0]]):
+        return f"did you mean {meant!r}?"
+    return (
+        "choose from " + ", ".join(names[:_MOST_CHOICES]) + ", ..." * (len(names) > _MOST_CHOICES)
+    )

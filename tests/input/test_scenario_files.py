@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from datetime import timedelta
 
 import networkx as nx
 import numpy as np
@@ -62,6 +63,7 @@ def test_encodings(saved, encoding):
         ("  loss", "\xa0\xa0loss"),
         ("  loss: 0.1", "  <<: {loss: 0.1}"),
         ("stop:", "logging:\nstop:"),
+        ("[[0, 1], [2, 5], [4, 0], [6, 2]]", "{d: [6, 2], Zoë: [0, 1], b: [2, 5], c: [4, 0]}"),
     ],
 )
 def test_other_spellings(saved, written, instead):
@@ -92,6 +94,16 @@ def test_bandwidth_units(saved, written, bits):
             "design: {method: ful}",
             "line 2: design.method: unknown value 'ful'; did you mean 'full'",
         ),
+        ("loss: 0.1", "line 2: loss: unknown key; did you mean network.loss?"),
+        ("engine: sim", "it is an option of the command, --engine"),
+        ("events: [{time: 1, crash: 0}]", "events[0].time: unknown key; did you mean 'at'?"),
+        ("algorithm: {mode: sync}", "did you mean 'lockstep'?"),
+        ("design: admm", "it is a value of algorithm.method"),
+        ("network: {links: [{agents: [0, 1]}]}", "did you mean 'between'?"),
+        ("network: {links: {0-1: {loss: 1}}}", "write it like links: [{between: [0, 1]"),
+        ("agents: 3", "agents: is 3, but the problem has 4"),
+        ("agents: [a, b, c, d]\ncompute: {a: 1ms}", "line 3: compute: has nothing for 'b'"),
+        ("agents: [a, b, c, d]\ncompute: {e: 1ms}", "compute: unknown agent 'e'"),
         ("network: {loss: 10}", "network.loss: 10 is not a probability from 0 to 1; for a percent"),
         ("network: {loss: .nan}", "network.loss: needs a number, not NaN"),
         ("network: {loss: true}", "network.loss: needs a number, not true"),
@@ -141,6 +153,9 @@ def test_bad_settings_are_refused_with_their_place(saved, text, expected):
         ("# nothing", "has no settings"),
         ("- a", "a scenario is `key: value` lines"),
         ("seed: 1", "problem: missing"),
+        ("thermal_generators: {}", "is a pglib-uc case"),
+        ("problem: {kind: median, integer: true}", "take it: unit_commitment, wta, mining"),
+        ("problem: {kind: median, agents: 4}", "did you mean problem.generate.agents?"),
         ("problem: {kind: quadratc}", "problem.kind: unknown value 'quadratc'; did you mean"),
         (
             "problem:\n kind: median\n centers:\n - [1, 2]\n - [3]",
@@ -225,6 +240,29 @@ def test_settings_replace_append_and_remove(saved):
     assert changed.description == "a: b # c"
 
 
+def test_a_name_picks_an_agents_row(saved):
+    scenario = swarm.load(saved(SCENARIO), {"problem.centers.c.1": 9})
+    assert scenario.problem.centers[2] == [4, 9]
+    for key in ("centers.b", "problem.centers.b"):
+        assert scenario.after({key: [7, 7]}).problem.centers[1] == [7, 7]
+
+
+@pytest.mark.parametrize(
+    "radio", [{"topology": "grid", "columns": 2}, {"positions": [0, 1, 2, 3], "range": 1}]
+)
+def test_a_new_topology_replaces_the_old_radio(saved, radio):
+    scenario = swarm.load(saved(SCENARIO), {"radio": radio})
+    assert scenario.with_settings({"radio.topology": "ring"}) == swarm.load(saved(SCENARIO))
+    assert scenario.with_settings({"radio.topology": "Grid"}).radio.columns == radio.get("columns")
+
+
+@pytest.mark.parametrize("agents", [3, ["a", "b", "c"]])
+def test_the_agents_give_a_problem_without_rows_its_size(agents):
+    drawn = swarm.Scenario(agents=agents, problem={"kind": "median", "generate": {}})
+    coded = swarm.Scenario(agents=agents, problem={"kind": "python", "factory": f"{__file__}:f"})
+    assert drawn.problem.generate.agents == coded.problem.agents == 3
+
+
 @pytest.mark.parametrize(
     ("assignment", "expected"),
     [
@@ -245,7 +283,9 @@ def test_a_scenario_takes_arrays_and_graphs_and_survives_pickling():
     scenario = swarm.Scenario(
         problem={"kind": "quadratic", "centers": np.eye(3), "weights": (1, np.float32(2), 3)},
         radio={"links": nx.path_graph(3)},
+        network={"loss": np.float32(0.5), "latency": timedelta(milliseconds=5)},
     )
+    assert (scenario.network.loss, scenario.network.latency) == (0.5, 0.005)
     assert scenario.problem.weights == [1, 2, 3]
     assert scenario.radio.links == [(0, 1), (1, 2)]
     assert pickle.loads(pickle.dumps(scenario)) == scenario
