@@ -1,9 +1,11 @@
 """`swarm agent`, `swarm network` and `swarm monitor`: the processes of a run, one at a time."""
 
+import asyncio
+import math
 import os
 import signal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated, Literal, NoReturn
 
 import typer
 
@@ -11,10 +13,10 @@ from swarm.cli import INTERRUPTED, NOT_CONVERGED, complain
 from swarm.cli.options import JsonOption, ScenarioArgument, SeedOption, SetOption, load_scenario
 from swarm.cli.run import NetworksOption, OutOption, ReferenceOption, TimeScaleOption, WaitOption
 from swarm.errors import InputError
+from swarm.units import printable
 
 if TYPE_CHECKING:
     from agents.supervisor import Exit
-    from broker.topics import Role
 
 BrokerOption = Annotated[
     str,
@@ -36,8 +38,8 @@ StayOption = Annotated[
 
 
 def agent(
-    number: Annotated[
-        int, typer.Argument(metavar="NUMBER", min=0, help="Which agent this is, from 0.")
+    which: Annotated[
+        str, typer.Argument(metavar="ID", help="Which agent this is: its number, from 0, or name.")
     ],
     broker: BrokerOption,
     run_id: RunIdOption,
@@ -68,7 +70,7 @@ def agent(
             state.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"--state: cannot make the folder {state}: {error.strerror}") from None
-    _serve(("agent", number), broker, run_id, wait, stay, factory, state)
+    _serve("agent", which, broker, run_id, wait, stay, factory, state)
 
 
 def network(
@@ -82,7 +84,7 @@ def network(
     stay: StayOption = False,
 ) -> None:
     """Join a run as its network layer, which delays and drops messages as the scenario says."""
-    _serve(("network", number), broker, run_id, wait, stay)
+    _serve("network", str(number), broker, run_id, wait, stay)
 
 
 def monitor(
@@ -115,7 +117,8 @@ def monitor(
 
 
 def _serve(
-    role: "Role",
+    kind: Literal["agent", "network"],
+    which: str,
     broker: str,
     run_id: str,
     wait: float,
@@ -130,21 +133,27 @@ def _serve(
 
     from agents.supervisor import Orders, Supervisor
     from broker.topics import member_name
-    from swarm.joining import broker_address, check_run_id, check_system
+    from swarm.joining import broker_address, check_run_id, check_system, find_agent
 
     check_system()
     if not wait > 0:
         raise InputError("--wait: needs a number of seconds above 0")
+    address, run_id = broker_address(broker), check_run_id(run_id)
+    if which.isdecimal() and len(which) < 10:
+        number = int(which)
+    else:
+        typer.echo(printable(f"{which}: asking run {run_id} on {address} for its number"), err=True)
+        number = asyncio.run(find_agent(which, address, run_id, math.inf if stay else wait))
     orders = Orders(
-        address=broker_address(broker),
-        run=check_run_id(run_id),
-        roles=[role],
+        address=address,
+        run=run_id,
+        roles=[(kind, number)],
         wait=wait,
         factory=factory,
         state=None if state is None else str(state.resolve()),
         stay=stay,
     )
-    name = member_name(*role)
+    name = member_name(kind, number)
     typer.echo(f"{name}: joining run {run_id} on {orders.address}", err=True)
     exits: list[Exit] = []
     if Supervisor(orders, exits.append).run() == signal.SIGINT:

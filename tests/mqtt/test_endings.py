@@ -71,6 +71,7 @@ def test_a_failing_solver(tmp_path, capfd):
 
     assert result.status == "failed"
     assert result.message.startswith("Agent 1 failed")
+    assert result.time > 0
     assert "model.py, line 8: ArithmeticError: the basis is singular" in result.message
     assert "singular" in read_log(tmp_path / "out" / "agents" / "1.jsonl", "error")[0]["message"]
     assert set(psutil.Process().children(recursive=True)) <= before
@@ -86,6 +87,7 @@ def test_an_unreachable_broker(tmp_path):
 
     assert done.status == 1
     assert f"cannot reach the broker at mqtt://{place}: connection refused" in done.out + done.err
+    assert "leave out --broker" in done.err
     assert "hunter2" not in done.out + done.err
 
 

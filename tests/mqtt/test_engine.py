@@ -39,6 +39,7 @@ async def test_agents_are_processes_whose_data_flows_only_along_designed_links(
     assert result.status == "converged"
     np.testing.assert_allclose(result.solution, centers.mean(axis=0), atol=1e-4)
     assert result.messages["dropped"] > 0
+    assert all(totals["sent"] for totals in read_log(live.folder / "network.jsonl", "traffic"))
     pids = {agent["pid"] for agent in result.agents}
     assert len(pids - {os.getpid(), None}) == 6
     assert not any(map(running, pids))

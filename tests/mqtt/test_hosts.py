@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import swarm
+from swarm.joining import find_agent
 from tests.support.command import swarm_command
 from tests.support.links import read_log
 from tests.support.processes import Processes, scenario, wait_until
@@ -69,13 +70,13 @@ def test_a_run_over_tls_with_a_password_keeps_it_secret(secure, processes, tmp_p
     for variable, value in login.items():
         monkeypatch.setenv(variable, value)
     place = {"SWARM_BROKER": url, "SWARM_RUN_ID": "secure"}
-    members = [processes.swarm(f"agent-{n}", "agent", n, **place) for n in range(2)]
+    members = [processes.swarm(f"agent-{n}", "agent", n, **place) for n in (0, "bravo")]
     members.append(processes.swarm("network", "network", **place))
     # Vectors that span many TLS records.
     centers = np.random.default_rng(0).normal(size=(2, 20_000))
     result = swarm.run(
         PAIR,
-        settings={"problem.centers": centers.tolist()},
+        settings={"problem.centers": centers.tolist(), "agents": ["alfa", "bravo"]},
         broker=url,
         run_id="secure",
         launch=False,
@@ -172,9 +173,14 @@ async def test_agents_that_stay_serve_the_run_after_a_failed_one(swarm_broker, p
     assert [agent.poll() for agent in agents] == [None, None]
 
 
-async def test_a_number_that_the_run_lacks_is_refused(swarm_broker, start_swarm, processes):
-    await start_swarm(PAIR, {"events": [{"at": 90, "crash": 0}]}, run_id="pair")
+async def test_an_agent_that_the_run_lacks_is_refused(swarm_broker, start_swarm, processes):
+    settings = {"events": [{"at": 90, "crash": 0}], "agents": ["alfa", "bravo"]}
+    await start_swarm(PAIR, settings, run_id="pair")
     extra = processes.swarm("extra", "agent", 2, "--broker", swarm_broker.url, "--run-id", "pair")
 
     assert await asyncio.to_thread(extra.wait, 60) == 1
     assert "has no agent-2: it has 2, numbered from 0" in extra.err()
+    with pytest.raises(swarm.InputError, match="no agent 'brave'; did you mean 'bravo'"):
+        await find_agent("brave", swarm_broker.address, "pair", 30)
+    with pytest.raises(swarm.SwarmError, match="no monitor of run other answered"):
+        await find_agent("alfa", swarm_broker.address, "other", 0.1)

@@ -53,7 +53,9 @@ async def run(
                 options.attach(monitor)
             ending = await monitor.watch(progress)
     except BrokerError as error:
-        raise SwarmError(str(error)) from None
+        absent = options.launch and str(error).endswith("connection refused")
+        mend = "; start it, or leave out --broker to get a private one" if absent else ""
+        raise SwarmError(f"{error}{mend}") from None
     except asyncio.CancelledError:
         task = asyncio.current_task()
         assert task is not None

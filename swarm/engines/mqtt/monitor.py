@@ -5,6 +5,7 @@ The monitor hears reports and logs, never the data topics, and feeds no number i
 
 import asyncio
 import contextlib
+import dataclasses
 import math
 import time
 from collections.abc import Callable
@@ -27,7 +28,8 @@ from swarm.plan import Plan
 
 _TICK_SECONDS = 0.1
 _BEAT_SECONDS = 1.0
-_TRAFFIC_SECONDS = 0.25
+_JOINING_BEAT_SECONDS = 0.25
+_TRAFFIC_SECONDS = 0.2
 _FAREWELL_SECONDS = 5.0
 _SETTLE_SECONDS = 2.0
 """Real seconds before slowness is judged: the first rounds are slow on any machine."""
@@ -68,9 +70,9 @@ class Monitor:
         while self._ending is None:
             self._tick()
             if progress is not None and self.clock.started:
-                progress(
-                    Progress.of(self.clock.now(), self.referee.live_statuses(), self.messages())
-                )
+                seen = Progress.of(self.clock.now(), self.referee.live_statuses(), self.messages())
+                # An agent that has yet to report is alive all the same.
+                progress(dataclasses.replace(seen, alive=len(self.conditions.faults.alive())))
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_TICK_SECONDS):
                     await self._ended.wait()
@@ -110,6 +112,8 @@ class Monitor:
 
     def end(self, ending: Ending) -> None:
         if self._ending is None:
+            if ending.status == "failed" and self.clock.started:
+                self.conditions.advance(self.clock.now())
             self._ending = ending
             self._alarm.cancel()
             self._ended.set()
@@ -156,13 +160,10 @@ class Monitor:
         self._check_silence()
         self._step()
         now = time.monotonic()
-        if now > self._beaten + (_BEAT_SECONDS if self.clock.started else _TRAFFIC_SECONDS):
+        if now > self._beaten + (_BEAT_SECONDS if self.clock.started else _JOINING_BEAT_SECONDS):
             self._beat()
-        if self._origin is not None and now > self._traffic_logged + _TRAFFIC_SECONDS:
-            self._traffic_logged = now
-            self._log_traffic()
-            if now > self._origin + _SETTLE_SECONDS:
-                self._check_speed()
+        if self._origin is not None and now > self._origin + _SETTLE_SECONDS:
+            self._check_speed()
         self.roll.flush()
 
     def _step(self) -> None:
@@ -186,6 +187,8 @@ class Monitor:
             self._take_status(agent, report)
         if self._ending is not None:
             return
+        if self.clock.started and any(report.traffic.values()):
+            self._log_fresh_traffic(seat)
         if report.state == "failed":
             self.failed(seat.name, report.error)
         elif report.state == "stopped":
@@ -264,6 +267,13 @@ class Monitor:
             warning = health.slowness(seats, self._tolerable_lag, self.clock.scale)
             self._warned_slow = warning is not None
             self.warn(warning)
+
+    def _log_fresh_traffic(self, seat: Seat) -> None:
+        """Totals are logged as they come in, since at any other moment they are out of date."""
+        counts = seat.agent is None or not self._options.networks
+        if counts and time.monotonic() > self._traffic_logged + _TRAFFIC_SECONDS:
+            self._traffic_logged = time.monotonic()
+            self._log_traffic()
 
     def _log_traffic(self) -> None:
         self._journal.write({"time": self._now(), "event": "traffic", **self.messages()})

@@ -19,6 +19,7 @@ from broker.journal import Journal
 from broker.topics import Topics, member_name
 from swarm.engines.base import EngineOptions, agent_journal
 from swarm.engines.mqtt.seats import Seat
+from swarm.joining import ROSTER
 from swarm.plan import Plan
 
 _LEAST_PERIOD = 0.25
@@ -123,6 +124,8 @@ class Roll:
             with contextlib.suppress(msgspec.DecodeError, UnicodeError, RecursionError):
                 if kind == "beat":
                     self._take_beat(msgspec.json.decode(payload, type=Beat))
+                elif (kind, name) == ("hello", ROSTER):
+                    self._publish(self._topics.assign(name), msgspec.json.encode(self._plan.names))
                 elif seat is None:
                     continue
                 elif kind == "hello":
