@@ -17,6 +17,7 @@ from swarm.logs.filters import Request
 from swarm.logs.folder import Run, read_run
 from swarm.logs.follow import PATIENCE, await_folder, follow
 from swarm.logs.wording import TROUBLE, Wording
+from swarm.records.wording import explanation
 from swarm.units import plural, printable
 
 COLOURS = {
@@ -65,7 +66,9 @@ def show_records(path: Path, request: Request, as_json: bool) -> None:
     records = list(filter(matches, run.records))
     _Printer(run.names, as_json).print(records)
     _note_damage(run)
-    if not records:
+    if not run.records:
+        _note(f"This run logged nothing. {explanation(run.summary) if run.summary else ''}".strip())
+    elif not records:
         _note(f"None of the {plural(len(run.records), 'record')} matches.")
     elif request == Request() and not as_json:
         _note(f"{Digest(run).headline()} Add --summary for more.")

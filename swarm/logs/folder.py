@@ -14,6 +14,19 @@ from broker.journal import Record
 from swarm.errors import InputError
 
 _decoder = msgspec.json.Decoder(dict[str, Any])
+_NEEDED = {
+    **dict.fromkeys(("suspect", "recruit"), ("peer",)),
+    **dict.fromkeys(("link_down", "link_up"), ("links",)),
+    **dict.fromkeys(("crash", "restart"), ("agent",)),
+    "resend": ("peers",),
+    "check": ("members",),
+    "slow": ("agent", "factor"),
+    "move": ("agent", "to", "over"),
+    "partition": ("groups",),
+    "link": ("src", "dst", "sent", "delivered", "dropped", "bytes", "latency"),
+}
+"""The fields without which a record of each event is damaged."""
+_NEEDED_OF_AGENTS = _NEEDED | {"link_up": ("peer",)}
 
 
 def read_document(path: Path) -> dict[str, Any] | None:
@@ -40,6 +53,7 @@ class LogFile:
         self.agent = agent
         self.damaged = 0
         """Lines skipped because they hold no record."""
+        self._needed = _NEEDED if agent is None else _NEEDED_OF_AGENTS
         self._offset = 0
 
     def read(self, *, final: bool) -> list[Record]:
@@ -63,7 +77,9 @@ class LogFile:
         time = record.get("time")
         if not (isinstance(time, int | float) and math.isfinite(time)):
             return None
-        if not isinstance(record.get("event"), str):
+        if not isinstance(event := record.get("event"), str):
+            return None
+        if event in self._needed and not all(field in record for field in self._needed[event]):
             return None
         if self.agent is None:
             record["source"] = "network"
@@ -80,6 +96,10 @@ class RunFolder:
             problem = "is a file" if path.exists() else "does not exist"
             raise InputError(f"{path} {problem}; name the folder that `swarm run` wrote")
         if not any((path / name).exists() for name in ("agents", "network.jsonl", "design.json")):
+            if (path / "comparison.json").exists():
+                raise InputError(
+                    f"{path} holds a comparison, which keeps no logs; try swarm report"
+                )
             inside = sorted(found.parent for found in path.glob("*/design.json"))
             hint = f"; did you mean {inside[-1]}?" if inside else ""
             raise InputError(f"{path} is not a run folder: it has no logs and no design.json{hint}")

@@ -41,6 +41,10 @@ class Wording:
             "groups": lambda groups: listed([f"({self._group(group)})" for group in groups]),
             "links": self._links,
             "over": lambda seconds: f"over {format_duration(seconds)}",
+            "rejected": lambda counts: ", ".join(
+                f"rejected {n} {why}" for why, n in counts.items()
+            ),
+            "incarnation": lambda count: f"restart {count}" if count else "",
             "message": str,
             "status": str,
         }
@@ -80,7 +84,7 @@ class Wording:
     def _field(self, key: str, value: Any) -> str:
         try:
             return self._phrases[key](value)
-        except (KeyError, TypeError, ValueError):
+        except (AttributeError, KeyError, TypeError, ValueError):
             return f"{key.replace('_', ' ')} {_value(value)}"
 
     def _group(self, agents: Sequence[int]) -> str:

@@ -27,7 +27,7 @@ def headline(summary: Mapping[str, Any]) -> str:
 def explanation(summary: Mapping[str, Any]) -> str:
     """The summary's message as a sentence, unless it only repeats the headline."""
     message: str = summary.get("message", "")
-    if not message or summary["status"] == "interrupted":
+    if not message or summary.get("status") == "interrupted":
         return ""
     return message[0].upper() + message[1:] + ("" if message.endswith((".", "?")) else ".")
 

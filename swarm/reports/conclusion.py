@@ -56,15 +56,15 @@ def _margins(
     against = ", ".join(
         f"{method} took {ratio:.3g} times as long" for method, ratio in ratios.items()
     )
-    lines = [f"In median time against {best}, {against}."] if ratios else []
+    lines = [f"Compared with {best}, {against}, by median time."] if ratios else []
     if settings > 1 and ratios:
         wins = sum(
             all(time["median"] <= other.get(key, time)["median"] for other in times.values())
             for key, time in times[best].items()
         )
         lines[0] += (
-            " These are geometric means over the settings in which both arrived; "
-            f"{best} was the fastest in {wins} of {settings}."
+            " Each ratio is a geometric mean over the settings in which both methods arrived. "
+            f"The fastest was {best} in {wins} of the {settings} settings."
         )
     return lines
 

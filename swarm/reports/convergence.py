@@ -26,7 +26,7 @@ class _Axes:
         self._round_times = [0.0, *(record["time"] for record in rounds)]
         self._rounds = np.maximum.accumulate([0, *(record.get("round", 0) for record in rounds)])
         self._byte_times = [0.0, *(record["time"] for record in traffic)]
-        self._bytes = [0, *(record["bytes"] for record in traffic)]
+        self._bytes = [0, *(record.get("bytes", 0) for record in traffic)]
 
     def __call__(self, times: Sequence[float]) -> dict[str, list[float]]:
         return {

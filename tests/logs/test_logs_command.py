@@ -4,6 +4,7 @@ import shutil
 import pytest
 
 from swarm.logs import follow
+from swarm.logs.filters import EVENTS
 from swarm.logs.folder import RunFolder
 from tests.support.command import swarm_command
 from tests.support.run_folders import lines, ring, run_into, write_folder
@@ -84,6 +85,13 @@ def test_a_killed_run_is_read_up_to_its_cut_line(folder, tmp_path):
     assert "1 cut or damaged line" in result.err
     assert "no summary" in result.err
     assert "[red]east" in result.out
+
+
+def test_a_record_that_lacks_its_fields_is_skipped(tmp_path):
+    bare = [{"time": 1, "event": event} for event in EVENTS]
+    write_folder(tmp_path, [bare], bare)
+    assert "damaged lines" in swarm_command("logs", tmp_path).err
+    assert swarm_command("report", tmp_path).status == 0
 
 
 def test_control_characters_do_not_reach_the_terminal(tmp_path):

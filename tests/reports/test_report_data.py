@@ -124,3 +124,8 @@ def test_the_command_writes_only_html_files(tmp_path):
     assert swarm_command("report", folder).out.strip() == str(tmp_path / "report.html")
     assert swarm_command("report", folder, "--out", str(tmp_path / "design.json")).status == 2
     assert swarm_command("report", folder, "--out", str(tmp_path / "no" / "a.html")).status == 2
+    page = tmp_path / "page.html"
+    assert [swarm_command("report", folder, "--out", page).status for _ in range(2)] == [0, 0]
+    page.write_text("someone's own page")
+    assert swarm_command("report", folder, "--out", page).status == 2
+    assert page.read_text() == "someone's own page"

@@ -163,6 +163,9 @@ function markOutages() {
   const last = GRAPHS.stops.length - 1;
   const place = (time) => (100 * Math.max(0, GRAPHS.stops.findLastIndex((at) => at <= time))) / last;
   for (const [kind, edges] of Object.entries(DATA.convergence.shades)) {
+    const key = byId("outage-key").appendChild(document.createElement("span"));
+    key.textContent = kind;
+    key.style.borderColor = `${SHADES[kind]}99`;
     for (const [start, end] of pairs(edges.time)) {
       const mark = byId("outage-strip").appendChild(document.createElement("span"));
       mark.title = kind;
