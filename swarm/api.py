@@ -28,13 +28,14 @@ def design(
     scenario: ScenarioLike,
     objective: Callable[..., Any] | None = None,
     *,
+    seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Design:
     """The verified design that a run of `scenario` would use.
 
     `objective` gives the design SDP a CVXPY expression of your own to minimise.
     """
-    return make_design(load(scenario, settings), objective)
+    return make_design(load(scenario, settings, seed=seed), objective)
 
 
 def run(

@@ -20,6 +20,8 @@ from swarm.scenario.model import Scenario
 from swarm.scenario.words import quoted, respell, suggest
 
 ENGINES = ("mqtt", "sim", "mpi")
+_KEYWORDS = ("seed", "settings", "out", "reference", "progress")
+"""What `swarm.run` takes besides the engine's options."""
 _ONLY_ON = {
     **dict.fromkeys(("broker", "run_id", "launch", "attach"), ("mqtt",)),
     **dict.fromkeys(("time_scale", "networks"), ("mqtt", "mpi")),
@@ -42,7 +44,7 @@ def engine_options(given: Mapping[str, Any]) -> EngineOptions:
     known = [field.name for field in dataclasses.fields(EngineOptions)]
     for name in given:
         if name not in known:
-            raise InputError(f"{name}: unknown option; {suggest(name, known)}")
+            raise InputError(f"{name}: unknown option; {suggest(name, [*_KEYWORDS, *known])}")
     return EngineOptions(**given)
 
 

@@ -30,7 +30,8 @@ from swarm.scenario.model import Scenario
 from swarm.units import format_bytes, format_duration, plural, printable
 
 MOST_LINKS, MOST_STAGES = 24, 6
-QUICK_PROGRAM = 16
+QUICK_PROGRAM = 12
+"""The most agents whose contraction is bounded unasked, unless their curvatures are exact."""
 
 
 def design(
@@ -104,12 +105,7 @@ def _contractions(
     high: Any = made.context.smoothness
     if convexity is not None or smoothness is not None:
         low, high = convexity or 0.0, math.inf if smoothness is None else smoothness
-    elif (
-        low is None
-        or high is None
-        or not (low.any() and made.links)
-        or len(made.order) > (PROGRAM_LIMIT if (low == high).all() else 12)
-    ):
+    elif not _quick(made, low, high):
         return []
     alpha, gamma = scenario.algorithm.alpha, scenario.algorithm.gamma
     gammas = [None] if gamma == "auto" else [None, gamma]

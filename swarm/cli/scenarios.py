@@ -1,6 +1,7 @@
 """`swarm examples`, `swarm validate` and `swarm schema`."""
 
 import json
+import shlex
 from typing import Annotated
 
 import typer
@@ -29,6 +30,8 @@ def examples(
             raise InputError(f"no example named {quoted(name)}; {suggest(name, shipped)}")
         text = read_text(shipped[name])
         typer.echo(json.dumps(parse_document(text, name)) if as_json else text.rstrip())
+        if (code := shipped[name].with_suffix(".py")).is_file():
+            typer.echo(f"# Its code must lie beside it: cp {shlex.quote(str(code))} .", err=True)
         return
     listing = [
         {

@@ -185,7 +185,7 @@ def make_grid(
 ) -> Grid:
     """Check a comparison's arguments, and every scenario that they give, before anything runs."""
     target = scenario.stop.tolerance if target is None else target
-    if not SMALLEST_TARGET <= target < 1:
+    if not isinstance(target, int | float) or not SMALLEST_TARGET <= target < 1:
         raise InputError(f"--target: needs an error from {SMALLEST_TARGET:g} to below 1, like 1e-4")
     if not isinstance(seeds, int) or seeds < 1:
         raise InputError(f"--seeds: needs a count of at least 1, not {quoted(seeds)}")
@@ -194,6 +194,8 @@ def make_grid(
     tuned = names if tune is True else _read_methods(tune, "--tune-only") if tune else []
     if strangers := [name for name in tuned if name not in names]:
         raise InputError(f"--tune-only: {strangers[0]} is not compared; add it to --methods")
+    if not isinstance(vary, Mapping):
+        raise InputError('vary: needs a list for each key, as in {"network.loss": [0, 0.3]}')
     values = {key: _distinct(listed, f"--vary {key}") for key, listed in vary.items()}
     _check_vary(values, named)
     if (runs := len(names) * seeds * math.prod(map(len, values.values()))) > MOST_RUNS:

@@ -83,7 +83,7 @@ def _dask_workers(address: str) -> Iterator[Workers]:
         from distributed import Client
         from distributed.comm.addressing import get_address_host_port
     except ImportError:
-        raise SwarmError('--scheduler needs Dask: install it with pip install ".[dask]"') from None
+        raise SwarmError("--scheduler needs Dask: pip install 'swarmsplit[dask]'") from None
     try:
         get_address_host_port(address)
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

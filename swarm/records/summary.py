@@ -1,7 +1,7 @@
 """The summary of a run: what the swarm found, and what it took."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import KeysView, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,7 @@ _NO_ANSWER = Answer(solution=None, objective=None)
 
 @dataclasses.dataclass(frozen=True, repr=False, kw_only=True)
 class Result:
-    """How a run ended. `summary` has the same fields as plain JSON values."""
+    """How a run ended. It can be read like the dict `summary`, which holds plain JSON values."""
 
     version: int = VERSION
     status: RunStatus
@@ -59,6 +59,12 @@ class Result:
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
         return {key: value for key, value in vars(self).items() if key != "folder"}
+
+    def keys(self) -> KeysView[str]:
+        return self.summary.keys()
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.summary
 
     def __getitem__(self, key: str) -> Any:
         return self.summary[key]

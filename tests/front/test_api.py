@@ -34,7 +34,11 @@ def test_a_run_gives_the_answer_and_writes_nothing_unless_asked(tmp_path, monkey
     assert result.solution == pytest.approx([3, 2], abs=1e-4)
     assert result["objective"] == pytest.approx(17, rel=1e-6)
     assert result.rounds == max(agent["rounds"] for agent in result.agents)
+    assert "bound" in result
+    assert dict(result) == result.summary
     assert result.folder is None
+    with pytest.raises(swarm.InputError, match="run again with out="):
+        swarm.report(result)
     assert not list(tmp_path.iterdir())
 
 
@@ -46,7 +50,14 @@ def test_the_folder_holds_the_run(tmp_path):
     assert summary_in(result.folder) == result.summary
     assert swarm.load(result.folder).seed == result.seed == 5
     design = json.loads((result.folder / "design.json").read_text())
-    assert design["Z"] == swarm.design(SCENARIO, settings={"seed": 5}).Z.toarray().tolist()
+    assert design["Z"] == swarm.design(SCENARIO, seed=5).Z.toarray().tolist()
+
+
+def test_a_design_can_be_given_back_as_a_setting():
+    made = swarm.design(SCENARIO, settings={"design": "ryu"})
+    again = swarm.design(SCENARIO, settings={"design": made})
+    assert (again.method, again.order) == ("matrices", made.order)
+    np.testing.assert_allclose(again.W.toarray(), made.W.toarray(), atol=1e-12)
 
 
 def test_the_reference_is_for_the_survivors_and_the_latest_data():

@@ -144,6 +144,7 @@ def test_every_example_is_described_and_can_be_copied(tmp_path):
     assert names == [entry["name"] for entry in listing]
     (tmp_path / "mine.yaml").write_text(swarm_command("examples", "lossy").out)
     assert swarm.load("mine.yaml") == swarm.load("lossy")
+    assert "own_model.py" in swarm_command("examples", "own_model").err
 
 
 def test_validate_runs_nothing(tmp_path):
