@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from agents.driver import Driver
+from agents.driver import INLINE_SECONDS, Driver
 from agents.machine import Outbox
 from broker.clock import Clock
 
@@ -51,6 +51,9 @@ class Toy:
 
 async def test_heartbeats_go_on_during_every_long_prox():
     def job():
+        busy_until = time.thread_time() + 1.2 * INLINE_SECONDS
+        while time.thread_time() < busy_until:
+            pass
         before, deadline = toy.beats, time.monotonic() + 20
         while toy.beats < before + 3 and time.monotonic() < deadline:
             time.sleep(0.01)
