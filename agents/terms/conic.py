@@ -2,7 +2,8 @@
 
 A quadratic program first tries the constraints that bound last time. If they have changed too much,
 OSQP finds the new ones, and failing that Clarabel. Large programs and those with cones go straight
-to Clarabel: OSQP needs too many iterations there.
+to Clarabel: OSQP needs too many iterations there. Once the point has nearly come to rest, an answer
+on cones is polished.
 """
 
 import math
@@ -17,12 +18,15 @@ from agents.codec import Array
 from agents.terms.active_set import PRECISION, ActiveSet
 from agents.terms.base import NoMinimum, Solution
 from agents.terms.interior import InteriorPoint
+from agents.terms.polish import Polisher
 from agents.terms.program import Program
 
 _MOST_FOR_OSQP = 5000
 """Variables and rows."""
 _ROUGH = 1e-8
 """The precision of an interior point."""
+_AT_REST = 1e-3
+"""A relative move below which an interior point's own error starts to matter."""
 
 
 class ProgramTerm:
@@ -72,6 +76,13 @@ class ProgramTerm:
     def _interior(self) -> InteriorPoint:
         return InteriorPoint(self._scaled, 1e-11)
 
+    @cached_property
+    def _polisher(self) -> Polisher | None:
+        return Polisher(self._scaled) if Polisher.suits(self._program) else None
+
+    def _is_at_rest(self, x: Array) -> bool:
+        return bool(np.abs(x - self._z[: len(x)]).max() <= _AT_REST * max(1.0, np.abs(x).max()))
+
     def _minimise(self, y: Array, stiffness: float) -> tuple[Array, float]:
         active = self._active
         if active is not None:
@@ -84,7 +95,10 @@ class ProgramTerm:
                 return exact, PRECISION
             self._osqp_rest -= 1
         for origin in (self._z, np.zeros_like(self._z)):
-            status, z, multipliers = self._interior.solve(y, stiffness, origin)
+            status, z, multipliers, _ = rough = self._interior.solve(y, stiffness, origin)
+            polisher = self._polisher if self._is_at_rest(z[: len(y)]) else None
+            if polisher and (exact := polisher.solve(y, stiffness, rough)) is not None:
+                return exact, PRECISION
             if active is not None and np.isfinite(z).all() and "Infeasible" not in status:
                 active.guess(z, multipliers)
                 if (exact := active.solve(y, stiffness, changes=4)) is not None:
@@ -143,7 +157,7 @@ def _least(program: Program) -> float:
         from agents.terms.highs import Highs
 
         return Highs(program).solve().value
-    status, z, _ = InteriorPoint(program, 1e-9).solve(np.zeros(0), 0.0, np.zeros(len(program.q)))
+    status, z, *_ = InteriorPoint(program, 1e-9).solve(np.zeros(0), 0.0, np.zeros(len(program.q)))
     return {"Solved": program.cost(z), "PrimalInfeasible": math.inf}.get(status, math.nan)
 
 

@@ -15,6 +15,7 @@ class Iterate(NamedTuple):
     z: Array
     multipliers: Array
     """One for each row of `A`: positive at its upper bound, negative at its lower."""
+    cone_multipliers: Array
 
 
 class InteriorPoint:
@@ -64,6 +65,6 @@ class InteriorPoint:
         status = str(result.status)
         if status != "Solved":
             self._solver = None  # its scaling was made for other data
-        duals = self._signs * np.array(result.z[: len(self._rows)])
-        multipliers = np.bincount(self._rows, duals, len(program.low)).astype(float)
-        return Iterate(status, origin + np.array(result.x), multipliers)
+        duals, of_cones = np.split(np.array(result.z), [len(self._rows)])
+        multipliers = np.bincount(self._rows, self._signs * duals, len(program.low)).astype(float)
+        return Iterate(status, origin + np.array(result.x), multipliers, of_cones)

@@ -79,7 +79,7 @@ class SiftedTerm(ProgramTerm):
         moves = Program(own, None, program.q[free], columns.tocsr()[rows], down, up)
         moves, low, high = as_bounds(moves)  # many rows are now the same bound
         solver = InteriorPoint(moves.constrained(sparse.eye_array(len(free)), low, high), 1e-9)
-        status, move, _ = solver.solve(y[own] - vertex[own], stiffness, np.zeros(len(free)))
+        status, move, *_ = solver.solve(y[own] - vertex[own], stiffness, np.zeros(len(free)))
         z = vertex.copy()
         if status in ("Solved", "AlmostSolved"):
             z[free] += move

@@ -38,6 +38,24 @@ def test_models_reach_the_central_answer(model, cone, agglomerate):
     solve(problem, rounds=600).assert_at(reference.solution, reference.objective, 1e-4)
 
 
+_CENTER = np.array([3.0, -1.0])
+CURVED = {
+    "cp.norm(x - [3, -1])": lambda x: (x - _CENTER) / np.linalg.norm(x - _CENTER),
+    "cp.sum(cp.logistic(x))": lambda x: 1 / (1 + np.exp(-x)),
+    "-cp.sum(cp.log(x))": lambda x: -1 / x,
+    "cp.sum(cp.power(x, 1.5, approx=False))": lambda x: 1.5 * np.sqrt(x),
+}
+
+
+@pytest.mark.parametrize("cost", CURVED)
+def test_a_prox_on_cones_is_exact_once_it_is_at_rest(model, cost):
+    term = build(**model(f"return cp.Problem(cp.Minimize({cost})), x", agents=1)).term(0)
+    y = np.array([0.7, 2.0])
+    term.solve(y, 0.5)
+    x = term.solve(y, 0.5).x
+    assert (y - x) / 0.5 == pytest.approx(CURVED[cost](x), abs=1e-10)
+
+
 def test_several_shared_variables_are_flattened_by_rows(model):
     body = """
     m, s = cp.Variable((2, 2), nonneg=True), cp.Variable()
