@@ -47,6 +47,8 @@ class _Directive(Struct, array_like=True):
     """The best so far. No cost is negative."""
     reading: int = 0
     """Which of `Responses.readings` gave the better plan."""
+    done: list[int] = []
+    """The tasks that some platform covers without limit."""
 
 
 class PriceGoal:
@@ -65,7 +67,10 @@ class PriceGoal:
         return response.price
 
     def adopt(self, directive: bytes, members: Sequence[int]) -> None:
+        done = self._directive.done
         self._directive = decode(directive, _Directive) if directive else _Directive()
+        if self._directive.done != done:
+            self._platform.pass_over(self._directive.done)
         if sorted(members) != self._members:
             self._members = sorted(members)
             self._responses = Responses(self.size)
@@ -89,8 +94,9 @@ class PriceGoal:
         bound = min(bound, objective)  # rounding can cross them
         gap = relative_gap(objective, bound, platform.stake)
         verdict = Verdict(status="converged", objective=objective, bound=bound)
+        done = np.flatnonzero(np.isinf(tally.sums[2 : 2 + self.size])).tolist()
         return Decision(
-            directive=encode(_Directive(bound, objectives.index(objective))),
+            directive=encode(_Directive(bound, objectives.index(objective), done)),
             error=gap,
             verdict=verdict if gap <= self._tolerance else None,
             objective=objective,

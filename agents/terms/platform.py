@@ -55,6 +55,9 @@ class Platform(ABC):
     def least_penalty(self, ceiling: Array) -> float:
         """The most that `-G(p)` can be for `p <= ceiling`."""
 
+    def pass_over(self, tasks: list[int]) -> None:  # noqa: B027
+        """Give nothing more to these tasks, which some platform covers without limit."""
+
     def coverage(self, row: Array) -> Array:
         return self.rate * row
 

@@ -28,7 +28,13 @@ class Assigner(Platform):
         self.stake = float(values.sum())
 
         self._sure = np.flatnonzero(certain & (values > 0) & (units > 0))
-        self._useful = (self.rate > _NEGLIGIBLE) & (values > 0) & (units > 0)
+        self.pass_over([])
+
+    def pass_over(self, tasks: list[int]) -> None:
+        """Their prices are 0, which the iteration by itself would near for ever and never reach."""
+        size, values = len(self.values), self.values.copy()
+        values[tasks] = 0.0
+        self._useful = (self.rate > _NEGLIGIBLE) & (values > 0) & (self.capacity > 0)
         self._idle = not self._useful.any()
         self._log_values = np.log(values, out=np.full(size, -np.inf), where=values > 0)
         self._inverse = np.divide(1.0, self.rate, out=np.zeros(size), where=self._useful)
@@ -95,4 +101,4 @@ class Assigner(Platform):
     def least_penalty(self, ceiling: Array) -> float:
         price = np.minimum(ceiling, self.values)
         paid = price > 0
-        return float(price[paid] @ (1.0 + self._log_values[paid] - np.log(price[paid])))
+        return float(price[paid] @ (1.0 + np.log(self.values[paid]) - np.log(price[paid])))

@@ -42,6 +42,15 @@ def test_a_sliver_removes_a_sure_target_and_a_worthless_one_gets_nothing():
     assert not np.array(answer.solution)[:, 2:].any()
 
 
+def test_sure_targets_do_not_slow_the_others():
+    chances = np.random.default_rng(1).uniform(0.1, 0.9, (4, 6))
+    chances[[0, 1, 3], [0, 2, 4]] = 1
+    fields = {"kind": "wta", "values": [90, 10, 70, 20, 50, 5], "probabilities": chances}
+    run = drive(build(fields), rounds=100)
+    assert run.status == "converged"
+    assert np.array(run.answer.solution)[:, ::2].max() < 1e-9
+
+
 def test_a_run_cut_short_still_has_a_feasible_plan_and_a_true_bound():
     fields = RANDOM["mining"](np.random.default_rng(4))
     run = swarm.run({"problem": fields, "stop": {"max_rounds": 12}}, engine="sim", reference=True)

@@ -35,10 +35,13 @@ class AssignmentProblem(PriceProblem):
 
     def traits(self) -> Traits:
         """A price is a surviving value. Guess it by spreading all coverage evenly from the top."""
-        values = self.values[self.values > 0]
-        rates = -np.log1p(-np.minimum(self.probabilities, 0.999))
-        cover = float(self.units @ np.quantile(rates, 0.9, axis=1))
-        if not len(values) or not cover:
+        priced = self.values > 0
+        if not self.integer:  # a sliver of a unit removes a target with `P = 1`
+            priced &= (self.probabilities[self.units > 0] < 1).all(axis=0)
+        values = self.values[priced]
+        rates = -np.log1p(-np.minimum(self.probabilities[:, priced], 0.999))
+        cover = float(self.units @ np.quantile(rates, 0.9, axis=1)) if priced.any() else 0.0
+        if not cover:
             return Traits(1.0 / (float(self.values.mean()) or 1.0))
         logs = np.sort(np.log(values))[::-1]
         level = ((np.cumsum(logs) - cover) / np.arange(1, len(logs) + 1)).max()
