@@ -24,7 +24,8 @@ Phase = Literal["solve", "meet", "recede"]
 _FIRST_LOOK = 64
 """The round from which symptoms count. They are looked at again each time the rounds double."""
 _LEAST_ROUNDS = 500
-"""A side problem gets this many rounds, or as many as the run has had, before it is put off."""
+"""A side problem gets this many rounds, or as many as the run has had, before it is put off.
+One that is closing in gets more."""
 
 
 class Symptoms(Struct, frozen=True, array_like=True):
@@ -58,6 +59,8 @@ class Inquiry(Struct, array_like=True):
     """As they were at the last look."""
     origin: Any = None
     """Where the point was when `recede` began. Rays are measured from it."""
+    least: float = math.inf
+    """The side problem's error when it last earned more time."""
 
     def advance(self, seen: Evidence, shape: Shape) -> Literal["infeasible", "unbounded"] | None:
         """Take in a wave, and perhaps change the phase. Returns what has been proved."""
@@ -67,12 +70,8 @@ class Inquiry(Struct, array_like=True):
             return "infeasible"
         if self.phase != "solve" and seen.precision == math.inf:  # some solver cannot cope
             self.deadline = self.rounds
-        elif self.phase == "meet":
-            met = seen.spread <= max(1e-9, 10 * min(seen.precision, 1e-8))
-            self.gap = 0.0 if met else min(self.gap, now.apart)
-        elif self.phase == "recede":
-            self.descent = min(self.descent, now.imbalance)
-            self.ray = _is_ray(seen, shape)
+        elif self.phase != "solve":
+            self._learn(seen, now, shape)
         if self.ray or seen.bottomless:
             self.phase, self.ray, self.origin = "meet", True, None
             return "unbounded" if self.gap == 0 else None
@@ -82,6 +81,17 @@ class Inquiry(Struct, array_like=True):
             self.phase, self.origin, self.symptoms = "solve", None, None
             self.deadline = self.rounds + 10 if cleared else 2 * self.rounds
         return None
+
+    def _learn(self, seen: Evidence, now: Symptoms, shape: Shape) -> None:
+        """Take in a wave of a side problem."""
+        if self.phase == "meet":
+            met = seen.spread <= max(1e-9, 10 * min(seen.precision, 1e-8))
+            self.gap = 0.0 if met else min(self.gap, now.apart)
+        else:
+            self.descent = min(self.descent, now.imbalance)
+            self.ray = _is_ray(seen, shape)
+        if 1e-12 < (error := side_error(seen)) < self.least / 10:
+            self.least, self.deadline = error, max(self.deadline, self.rounds + _LEAST_ROUNDS // 2)
 
     def _is_cleared(self) -> bool:
         """Whether the side problem has shown that what led to it must have another cause."""
@@ -102,8 +112,16 @@ class Inquiry(Struct, array_like=True):
                 self.phase = "meet"
         if self.phase != "solve":
             self.symptoms, self.deadline = now, self.rounds + max(self.rounds, _LEAST_ROUNDS)
+            self.least = math.inf
         elif due:
             self.symptoms, self.deadline = now, 2 * self.rounds
+
+
+def side_error(seen: Evidence) -> float:
+    """How far a side problem is from either of its outcomes."""
+    off = float(np.abs(seen.imbalance).max()) / (float(seen.mass.max()) or 1.0)
+    apart = float(seen.width.max()) / (float(np.abs(seen.middle).max()) or 1.0)
+    return min(off, apart)
 
 
 def meet(domain: Term, y: Array, step: float) -> tuple[Array, Solution, Array]:

@@ -13,7 +13,7 @@ from agents import codec, trust
 from agents.codec import Array
 from agents.goals.base import Decision, Tally
 from agents.goals.evidence import Evidence, Shape, Trail, witness
-from agents.goals.existence import Inquiry, meet, recede
+from agents.goals.existence import Inquiry, meet, recede, side_error
 from agents.goals.reading import conclude
 from agents.machine import Verdict
 from agents.terms.base import NoMinimum, Solution, Term
@@ -90,9 +90,7 @@ class GeneralGoal:
         if phase == "solve" and not (seen.empty or seen.bottomless):
             decision = self._judge(seen, shape, directive)
         else:
-            off = float(np.abs(seen.imbalance).max()) / (float(seen.mass.max()) or 1.0)
-            apart = float(seen.width.max()) / (float(np.abs(seen.middle).max()) or 1.0)
-            decision = Decision(error=max(min(off, apart), 2 * self._tolerance))
+            decision = Decision(error=max(side_error(seen), 2 * self._tolerance))
         if decision.verdict is None and (status := inquiry.advance(seen, shape)):
             decision.verdict = Verdict(status=status)
         if inquiry.phase != "solve":
