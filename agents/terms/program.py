@@ -69,6 +69,12 @@ class Program:
     def weighted(self, weight: float) -> "Program":
         return replace(self, P=weight * self.P, q=weight * self.q, offset=weight * self.offset)
 
+    def in_units(self, units: Array) -> "Program":
+        """The program in the variables `z / units`."""
+        scale = sparse.diags_array(units)
+        P, A, C = scale @ self.P @ scale, self.A @ scale, self.C @ scale
+        return replace(self, P=P, q=units * self.q, A=A, C=C)
+
     def constrained(self, rows: Sparse, low: Array, high: Array) -> "Program":
         """With `low <= rows z <= high` too."""
         return replace(

@@ -65,9 +65,9 @@ class SolvedByAgents(ConsensusProblem):
         points = self.points(statuses)
         if not statuses or len(points) < len(statuses) or reference.status != "optimal":
             return math.inf
-        mean = points.mean(axis=0)
+        mean, points = points.mean(axis=0), np.array(self.present(points))
         unique = reference.objective is None or reference.details.get("unique")
-        target = np.array(reference.solution) if unique else mean
+        target = np.array(reference.solution) if unique else points.mean(axis=0)
         errors = [relative(points - target, target)]
         if reference.objective is not None:
             objective = self.estimate(mean, statuses)
@@ -77,9 +77,15 @@ class SolvedByAgents(ConsensusProblem):
 
 
 class GeneralProblem(SolvedByAgents):
-    def __init__(self, groups: list[list[int]], layout: Layout) -> None:
+    """Terms and agents work on the shared variables divided by `units`."""
+
+    def __init__(self, groups: list[list[int]], layout: Layout, units: Array) -> None:
         super().__init__(groups, len(layout.labels))
         self.layout = layout
+        self.units = units
+
+    def present(self, point: Array) -> Any:
+        return (self.units * point).tolist()
 
     @abstractmethod
     def term(self, term: int) -> Term:

@@ -25,6 +25,7 @@ from swarm.errors import InputError, SwarmError
 from swarm.problems.base import Answer
 from swarm.problems.general import GeneralProblem, GeneralSettings, solve_centrally
 from swarm.problems.tree import Layout
+from swarm.problems.units import even_out
 from swarm.scenario.fields import InputFile
 
 if TYPE_CHECKING:
@@ -122,7 +123,12 @@ class PythonProblem(GeneralProblem):
     def __init__(
         self, factory: str, parts: list[_Part], groups: list[list[int]], layout: Layout
     ) -> None:
-        super().__init__(groups, layout)
+        units = np.ones(len(layout.labels))
+        programs = [part.program for part in parts if part.program is not None]
+        if len(programs) == len(parts):  # a plain prox has one step for all its variables
+            programs, units = even_out(programs, len(units))
+            parts = [replace(p, program=new) for p, new in zip(parts, programs, strict=True)]
+        super().__init__(groups, layout, units)
         self._factory = factory
         self._parts = parts
 

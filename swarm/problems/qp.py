@@ -15,6 +15,7 @@ from swarm.errors import InputError
 from swarm.problems.base import Answer
 from swarm.problems.general import GeneralProblem, GeneralSettings, solve_centrally
 from swarm.problems.tree import Layout
+from swarm.problems.units import even_out
 from swarm.scenario.fields import LowerBounds, Matrix, Model, UpperBounds, Vector
 
 if TYPE_CHECKING:
@@ -160,8 +161,9 @@ class QpSettings(GeneralSettings):
 
 class QpProblem(GeneralProblem):
     def __init__(self, programs: list["Program"], groups: list[list[int]], layout: Layout) -> None:
-        super().__init__(groups, layout)
-        self.programs = programs
+        self._given = programs
+        self.programs, units = even_out(programs, len(layout.labels))
+        super().__init__(groups, layout, units)
 
     def term(self, term: int) -> Term:
         from agents.terms.conic import ProgramTerm
@@ -179,7 +181,7 @@ class QpProblem(GeneralProblem):
 
         terms = self.terms(alive)
         point, costs, constraints = cvxpy.Variable(self.size), [], []
-        for part in (self.programs[term] for term in terms):
+        for part in (self._given[term] for term in terms):
             z = cvxpy.Variable(len(part.q))
             costs.append(part.q @ z)
             if part.P.nnz:

@@ -9,6 +9,7 @@ from agents.terms.base import Solution
 from agents.terms.conic import ProgramTerm
 from swarm.errors import InputError
 from tests.support.consensus import build, solve
+from tests.support.waves import drive
 
 
 def qp(*parts, shared=1, **fields):
@@ -109,9 +110,10 @@ TRAPS = {
 @pytest.mark.parametrize("name", TRAPS)
 def test_a_slow_run_is_never_given_a_wrong_verdict(name, factor):
     parts, solution = TRAPS[name]
-    ending = solve(qp(*parts, shared=2), factor=factor, rounds=300)
-    if ending.status != "max_rounds":
-        ending.assert_at(solution, None, 1e-4)
+    run = drive(qp(*parts, shared=2), factor=factor, rounds=300, every=3)
+    if run.status != "max_rounds":
+        assert run.status == "converged"
+        assert run.answer.solution == pytest.approx(solution, rel=1e-4, abs=1e-4)
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
@@ -120,6 +122,31 @@ def test_zero_subgradients(scale):
         bowl(scale * np.diag([k, 0]), [2, 0]) | {"A": [[0, 1]], "l": [3], "u": [3]} for k in (1, 5)
     ]
     solve(qp(*parts, shared=2)).assert_at([2, 3], -12 * scale)
+
+
+def test_least_squares_on_columns_of_unlike_size():
+    random = np.random.default_rng(0)
+    rows = random.uniform([1, 20, 500], [1, 60, 3000], (3, 8, 3))
+    sides = rows @ [5, 2, 0.1] + random.normal(size=(3, 8))
+    parts = [{"P": A.T @ A, "q": -A.T @ b} for A, b in zip(rows, sides, strict=True)]
+    run = drive(qp(*parts, shared=3), rounds=400)
+    assert run.status == "converged"
+    fit = np.linalg.lstsq(rows.reshape(-1, 3), sides.ravel(), rcond=None)[0]
+    assert run.answer.solution == pytest.approx(fit, rel=1e-5)
+
+
+def test_a_linear_program_in_mixed_units():
+    plant = {"q": [-3, -5000], "A": [[1, 0], [0, 1], [1, 2000]], "l": [0, 0, None]}
+    parts = [plant | {"u": [4000, None, 12000]}, {"q": [0, 0], "A": [[3, 2000]], "u": [18000]}]
+    scenario = {"problem": {"kind": "qp", "shared": 2, "parts": parts}, "stop": {"max_rounds": 300}}
+    result = swarm.run(scenario, engine="sim", reference=True)
+    assert result.converged and result.reference["error"] < 1e-5
+    assert result.solution == pytest.approx([3000, 4.5], rel=1e-5)
+
+
+def test_a_slight_curvature_is_not_taken_for_a_unit():
+    part = {"P": np.diag([1e-8, 1]), "q": [-1, -2], **_BOX}
+    assert qp(part, part, shared=2).units.tolist() == [1, 1]
 
 
 def test_a_problem_with_no_costs_ends_at_a_common_point():
@@ -174,6 +201,20 @@ def test_rounding_errors_that_cancel_do_not_separate_two_sets():
         return Inquiry("meet", deadline=99, symptoms=Symptoms.of(seen)).advance(seen, Shape(1, 1))
 
     assert (verdict(0.25), verdict(2e-16)) == ("infeasible", None)
+
+
+def test_a_side_problem_is_put_off_only_once_it_stops_closing_in():
+    def wave(tilt):
+        one, other = (
+            witness(Solution(np.array([x]), 0.0, 1e-12), np.array([g]), 1.0, 1, None, None)
+            for x, g in [(1.0, 0.25), (2.0, tilt - 0.25)]
+        )
+        return Evidence(one.merge(other), 1)
+
+    for tilt, phase in (1e-5, "meet"), (1e-3, "solve"):
+        inquiry = Inquiry("meet", deadline=1, symptoms=Symptoms.of(wave(tilt)), least=1e-3)
+        inquiry.advance(wave(tilt), Shape(1, 1))
+        assert inquiry.phase == phase
 
 
 def test_a_long_slide_is_not_taken_for_unbounded():
