@@ -15,6 +15,7 @@ import msgspec
 
 from swarm.designs.settings import DesignSettings
 from swarm.errors import InputError
+from swarm.plan import make_plan
 from swarm.records.inputs import Inputs
 from swarm.scenario.algorithm import AlgorithmSettings
 from swarm.scenario.documents import parse_document
@@ -175,6 +176,19 @@ def _check_vary(vary: Mapping[str, Any], methods: Sequence[str]) -> None:
             raise InputError(f"--vary {name}: --methods {method} sets it too; keep one of the two")
 
 
+def _check_runnable(variants: Sequence[Variant]) -> None:
+    """Variants that are refused count as failed runs, but if all are, the input is at fault."""
+    refusals = []
+    for variant in variants:
+        try:
+            make_plan(variant.scenario)
+        except InputError as error:
+            refusals.append(error)
+        else:
+            return
+    raise refusals[0]
+
+
 def make_grid(
     scenario: Scenario,
     methods: str | Iterable[str] | None,
@@ -210,6 +224,7 @@ def make_grid(
         tuning = min(seeds, TUNING_SEEDS) if name in tuned else 0
         key = _fingerprint(varied, target, tuning)
         variants.append(Variant(label, settings, varied, target, tuning, key))
+    _check_runnable(variants)
     labels = list(dict.fromkeys(variant.method for variant in variants))
     first = scenario.seed
     return Grid(scenario, labels, values, variants, list(range(first, first + seeds)), target)

@@ -1,12 +1,13 @@
 """Medians and success rates with confidence intervals, with failed runs counted."""
 
 import math
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
-from statistics import median
+from statistics import NormalDist, median
 from typing import Any
 
-from scipy.stats import binom, binomtest
+from scipy.special import bdtr
 
 CONFIDENCE = 0.95
 METRICS = ("rounds", "time", "messages", "bytes", "design_time")
@@ -21,12 +22,13 @@ def metric(run: dict[str, Any], name: str) -> float | None:
 
 def _rank(count: int) -> int:
     """How many values at each end lie outside the interval for their median."""
-    return max(0, int(binom.ppf((1 - CONFIDENCE) / 2, count, 0.5)) - 1)
+    tail = bisect_left(range(count), (1 - CONFIDENCE) / 2, key=lambda k: bdtr(k, count, 0.5))
+    return max(0, tail - 1)
 
 
 def confidence(count: int) -> float:
     """The chance that the interval of `count` values holds the true median; below 95% under six."""
-    return float(1 - 2 * binom.cdf(_rank(count), count, 0.5))
+    return float(1 - 2 * bdtr(_rank(count), count, 0.5))
 
 
 def estimate(values: Sequence[float]) -> dict[str, float | None]:
@@ -36,10 +38,18 @@ def estimate(values: Sequence[float]) -> dict[str, float | None]:
     return {name: value if math.isfinite(value) else None for name, value in figures.items()}
 
 
+def _success(reached: int, count: int) -> dict[str, float]:
+    """The rate, with Wilson's interval."""
+    z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
+    middle = (reached + z**2 / 2) / (count + z**2)
+    half = z * math.sqrt(reached * (count - reached) / count + z**2 / 4) / (count + z**2)
+    low, high = middle - half if reached else 0.0, middle + half if reached < count else 1.0
+    return {"rate": reached / count, "low": low, "high": high}
+
+
 def summarise_runs(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """The figures of one variant. A run that missed the target counts as taking for ever."""
     reached = sum(run["reached"] for run in runs)
-    interval = binomtest(reached, len(runs)).proportion_ci(CONFIDENCE, "wilson")
 
     def cost(run: dict[str, Any], name: str) -> float:
         value = metric(run, name)
@@ -50,11 +60,7 @@ def summarise_runs(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
     return {
         "runs": len(runs),
         "reached": reached,
-        "success": {
-            "rate": reached / len(runs),
-            "low": float(interval.low),
-            "high": float(interval.high),
-        },
+        "success": _success(reached, len(runs)),
         "failures": dict(Counter(run["status"] for run in runs if not run["reached"])),
         "confidence": confidence(len(runs)),
         **{name: estimate([cost(run, name) for run in runs]) for name in METRICS},

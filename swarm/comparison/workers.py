@@ -12,11 +12,13 @@ from typing import Any
 
 import loky
 
+from broker.lifeline import ONE_THREAD
 from swarm.errors import InputError, SwarmError
 from swarm.scenario.words import quoted
 
 CONNECT_SECONDS = 10
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ENVIRONMENT = {**ONE_THREAD, "PYTHONSAFEPATH": "1"}
+"""The latter keeps a user's files in the working directory from hiding the modules we import."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def _local_workers(jobs: int | None) -> Iterator[Workers]:
             else:
                 free[0].shutdown(kill_workers=True)
         executor = executor or loky.ProcessPoolExecutor(
-            1, initializer=_become_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+            1, initializer=_become_worker, initargs=(os.getpid(),), env=_ENVIRONMENT
         )
         future: Future[Any] = executor.submit(task, *arguments)
         slots.append((executor, future))

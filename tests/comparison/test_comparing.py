@@ -143,6 +143,8 @@ def test_a_worker_that_dies_costs_only_its_own_task():
         ("--vary network.loss=0,30", "probability"),
         ("--vary seed=1,2", "--seeds"),
         ("--methods auto --vary design.method=full,ryu", "sets it too"),
+        ("--set events.0.crash=7", "unknown agent 7"),
+        ("--methods full,ryu", "which the radio does not have"),
         ("--seeds 0", "at least 1"),
         ("--seeds 1000000", "limit"),
         ("--target nan", "--target"),

@@ -111,11 +111,12 @@ def test_a_band_spans_the_seeds_and_its_median_ends_at_the_median_time():
         ("malitsky_tam,auto", "auto was the fastest"),
         ("auto,splitting", "Too close to call between auto and splitting"),
         ("full,auto", "Only auto reached the target"),
-        ("full", "No method reached"),
+        ("gossip", "No method reached"),
     ],
 )
 def test_a_comparison_claims_no_more_than_it_shows(tmp_path, methods, headline):
-    compare_here(ring(), methods, seeds=2, target=1e-3, out=tmp_path)
+    scenario = ring(stop={"max_rounds": 3}) if methods == "gossip" else ring()
+    compare_here(scenario, methods, seeds=2, target=1e-3, out=tmp_path)
     assert read_report(tmp_path)[0].startswith(headline)
 
 
