@@ -6,6 +6,7 @@
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from swarm.errors import InputError as InputError
@@ -52,7 +53,16 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("swarmsplit")
     if name not in _HOMES:
         raise AttributeError(f"module 'swarm' has no attribute {name!r}")
+    _check_not_hidden()
     return getattr(import_module(_HOMES[name]), name)
+
+
+def _check_not_hidden() -> None:
+    """A script's own `agents.py` or `broker.py` comes before our packages of those names."""
+    for package in ("agents", "broker"):
+        spec = find_spec(package)
+        if spec is not None and spec.submodule_search_locations is None:
+            raise ImportError(f"{spec.origin} hides swarmsplit's package {package}; rename it")
 
 
 def __dir__() -> list[str]:

@@ -1,5 +1,6 @@
 """`swarm compose`: a Docker Compose file for a scenario."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -48,3 +49,9 @@ def compose(
     with quiet_stdout():
         text = compose_file(load_scenario(scenario, assignments, seed), deployment)
     typer.echo(text, nl=False)
+    if image is None and context == "." and not Path("Dockerfile").is_file():
+        typer.echo(
+            "warning: the services are built from swarmsplit's Dockerfile, which is not here. Save "
+            "this file in a checkout, or give --context CHECKOUT or --image NAME.",
+            err=True,
+        )

@@ -4,6 +4,7 @@ import asyncio
 import json
 import shutil
 import signal
+import sys
 import textwrap
 import threading
 
@@ -265,3 +266,11 @@ def test_a_run_folder_alone_repeats_the_run(tmp_path, files):
     assert copies[0] == copies[1]
     assert not {".env", "unrelated.txt"} & set(copies[0])
     assert str(tmp_path) not in (moved / "scenario.yaml").read_text()
+
+
+def test_a_users_file_that_hides_our_packages_is_named(tmp_path, monkeypatch):
+    (tmp_path / "agents.py").touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "agents")
+    with pytest.raises(ImportError, match=r"agents\.py hides swarmsplit's package agents; rename"):
+        swarm.load("demo")

@@ -69,6 +69,12 @@ def test_a_table_named_by_a_setting_is_mounted(tmp_path, monkeypatch):
     assert monitor["volumes"][1]["target"] == f"{tmp_path}/w.csv"
 
 
+def test_a_missing_dockerfile_is_pointed_out(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "--context CHECKOUT" in swarm_command("compose", "demo").err
+    assert swarm_command("compose", "demo", "--image", "mine").err == ""
+
+
 def test_user_code_is_mounted_and_named_for_each_agent(tmp_path):
     (tmp_path / "model.py").write_text("def make(agent):\n    return lambda y, step: y\n")
     (tmp_path / "s.yaml").write_text(

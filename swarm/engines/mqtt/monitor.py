@@ -250,9 +250,10 @@ class Monitor:
         silent = [seat.name for seat in self.roll.silent(wait)]
         if silent and not self.clock.started:
             more = f" and {len(silent) - 8} more" if len(silent) > 8 else ""
+            mend = "Every process needs the same broker and run id."
             self.fail(
                 f"{', '.join(silent[:8])}{more} did not join run {self.run_id} within {wait:g} s. "
-                "Every process needs the same broker and run id."
+                + ("Allow longer with --wait." if self._options.launch else mend)
             )
         for name in silent:
             self.lost(name, f"nothing was heard from it for {wait:g} s")
