@@ -60,4 +60,5 @@ def compare(
         loaded = load_scenario(scenario, assignments)
         listed = ",".join(methods) if methods else None
         grid = make_grid(loaded, listed, parse_vary(vary or []), seeds, target, tune_only or tune)
+        grid.check_runnable()
     compare_and_show(grid, out, jobs, scheduler, as_json)

@@ -65,6 +65,18 @@ class Grid:
     seeds: list[int]
     target: float
 
+    def check_runnable(self) -> None:
+        """Variants that are refused count as failed runs, but if all are, the input is at fault."""
+        refusals = []
+        for variant in self.variants:
+            try:
+                make_plan(variant.scenario)
+            except InputError as error:
+                refusals.append(error)
+            else:
+                return
+        raise refusals[0]
+
     def outline(self) -> dict[str, Any]:
         """Plain values that say what is compared."""
         return {
@@ -176,19 +188,6 @@ def _check_vary(vary: Mapping[str, Any], methods: Sequence[str]) -> None:
             raise InputError(f"--vary {name}: --methods {method} sets it too; keep one of the two")
 
 
-def _check_runnable(variants: Sequence[Variant]) -> None:
-    """Variants that are refused count as failed runs, but if all are, the input is at fault."""
-    refusals = []
-    for variant in variants:
-        try:
-            make_plan(variant.scenario)
-        except InputError as error:
-            refusals.append(error)
-        else:
-            return
-    raise refusals[0]
-
-
 def make_grid(
     scenario: Scenario,
     methods: str | Iterable[str] | None,
@@ -224,7 +223,6 @@ def make_grid(
         tuning = min(seeds, TUNING_SEEDS) if name in tuned else 0
         key = _fingerprint(varied, target, tuning)
         variants.append(Variant(label, settings, varied, target, tuning, key))
-    _check_runnable(variants)
     labels = list(dict.fromkeys(variant.method for variant in variants))
     first = scenario.seed
     return Grid(scenario, labels, values, variants, list(range(first, first + seeds)), target)

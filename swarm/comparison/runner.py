@@ -152,6 +152,7 @@ def compare(
     [2, 2, 2, 2]
     """
     grid = make_grid(load(scenario, settings), methods, vary or {}, seeds, target, tune)
+    grid.check_runnable()
     with open_workers(jobs, scheduler) as workers:
         runner = Runner(grid, None if out is None else Path(out))
         try:

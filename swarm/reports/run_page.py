@@ -48,7 +48,7 @@ def run_page(run: Run) -> str:
         **verdict,
         plan_caption=data["plan"] and data["plan"]["caption"],
         has_objective=any(value is not None for value in checks["objective"] + checks["bound"]),
-        overlaid=len(data["convergence"]["shades"]) > 1,
+        shades=len(data["convergence"]["shades"]),
         regrouped=not {None, len(run.names)}.issuperset(checks["members"]),
         graph_notes=_graph_notes(data["graphs"]),
         headline=digest.headline(),

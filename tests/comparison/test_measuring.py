@@ -58,7 +58,7 @@ def test_the_target_is_the_survivors_optimum_after_the_last_change():
     [
         ({"stop": {"max_rounds": 3}}, "max_rounds"),
         ({"events": [{"at": 0.01, "partition": [[0, 1, 2], [3, 4, 5]]}]}, "partitioned"),
-        ({"method": "full,auto"}, "failed"),
+        ({"method": "full"}, "failed"),
     ],
 )
 def test_a_run_that_misses_says_why(arguments, status):
