@@ -95,7 +95,7 @@ class ProgramTerm:
                 return exact, PRECISION
             self._osqp_rest -= 1
         for origin in (self._z, np.zeros_like(self._z)):
-            status, z, multipliers, _ = rough = self._interior.solve(y, stiffness, origin)
+            status, z, multipliers, _, gap = rough = self._interior.solve(y, stiffness, origin)
             polisher = self._polisher if self._is_at_rest(z[: len(y)]) else None
             if polisher and (exact := polisher.solve(y, stiffness, rough)) is not None:
                 return exact, PRECISION
@@ -104,8 +104,12 @@ class ProgramTerm:
                 if (exact := active.solve(y, stiffness, changes=4)) is not None:
                     return exact, PRECISION
             if status in ("Solved", "AlmostSolved"):
-                return z, _ROUGH
+                # The solver's gap is small beside the steepest cost, which may dwarf the optimum.
+                doubt = gap * self._unit / max(1.0, abs(self._program.cost(z)))
+                return z, min(1.0, max(_ROUGH, doubt / 100))
         diagnose(self._scaled)
+        if "Infeasible" in status and self._interior.insist():
+            return self._minimise(y, stiffness)
         if "Infeasible" in status or not np.isfinite(z).all():
             raise RuntimeError(f"Clarabel ended with {status}; try rescaling the model")
         return z, 1.0  # good enough to go on from, but no ground for a verdict

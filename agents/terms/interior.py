@@ -9,6 +9,8 @@ from scipy import sparse
 from agents.codec import Array
 from agents.terms.program import Program
 
+_NEVER = 1e-18
+
 
 class Iterate(NamedTuple):
     status: str
@@ -16,6 +18,7 @@ class Iterate(NamedTuple):
     multipliers: Array
     """One for each row of `A`: positive at its upper bound, negative at its lower."""
     cone_multipliers: Array
+    gap: float
 
 
 class InteriorPoint:
@@ -46,6 +49,12 @@ class InteriorPoint:
         self._solver: Any = None
         self._stiffness = 0.0
 
+    def insist(self) -> bool:
+        """Stop taking a far optimum for a sign that there is none. Returns whether that is new."""
+        new, self._settings.tol_infeas_rel = self._settings.tol_infeas_rel > _NEVER, _NEVER
+        self._solver = None
+        return bool(new)
+
     def solve(self, y: Array, stiffness: float, origin: Array) -> Iterate:
         """Add `stiffness |x - y|^2 / 2` to the cost. An `origin` near the answer sharpens it."""
         program, shared = self._program, len(y)
@@ -67,4 +76,5 @@ class InteriorPoint:
             self._solver = None  # its scaling was made for other data
         duals, of_cones = np.split(np.array(result.z), [len(self._rows)])
         multipliers = np.bincount(self._rows, self._signs * duals, len(program.low)).astype(float)
-        return Iterate(status, origin + np.array(result.x), multipliers, of_cones)
+        gap = abs(result.obj_val - result.obj_val_dual)
+        return Iterate(status, origin + np.array(result.x), multipliers, of_cones, gap)

@@ -19,8 +19,11 @@ class Survey:
         while np.abs(moved).max() < near / 1000 and step < 1e9:
             step *= 30
             moved = self._move(step)
+        measurable = np.abs(moved).max() > 1e-6 * near
+        if measurable:
+            step, moved = self._unhindered(step, moved)
         self._step = step
-        self.slope: Array = moved / step * (np.abs(moved).max() > 1e-6 * near)
+        self.slope: Array = moved / step * measurable
         """A subgradient there; 0 if the point is a minimum."""
 
     def reach(self) -> float:
@@ -30,6 +33,16 @@ class Survey:
             for factor in (1e6, 4e6)
         )
         return far if farther <= 2 * far else float(np.linalg.norm(self._start))
+
+    def _unhindered(self, step: float, moved: Array) -> tuple[float, Array]:
+        """Shorten a step whose move has run into the minimum, and so understates the slope."""
+        short, move = step, moved
+        while short > 1e-15:
+            less = self._move(short / 30)
+            if np.abs(less).max() < np.abs(move).max() / 3:
+                return short, move
+            short, move = short / 30, less
+        return step, moved  # a move that never shrinks is the solver's error
 
     def _move(self, step: float) -> Array:
         return self._start - self._term.solve(self._start, step).x

@@ -100,15 +100,17 @@ class GeneralProblem(SolvedByAgents):
     @cached_property
     def _traits(self) -> Traits:
         count = len(self.layout.indices)
-        slopes, reaches = [], []
+        slopes, reaches, dearest = [], [], 0.0
         for term in np.unique(np.linspace(0, count - 1, _SURVEYED).astype(int)):
             # A term that really fails does so again in the run, which names the agent.
             with suppress(NoMinimum, RuntimeError, UserCodeError):
-                survey = Survey(self.term(int(term)))
+                survey = Survey(solver := self.term(int(term)))
+                dearest = max(dearest, solver.slopes()[1])
                 slopes.append(float(np.linalg.norm(survey.slope)))
                 reaches.append(survey.reach())
         distance = max(1.0, float(np.mean(reaches))) if reaches else 1.0
-        typical = float(np.mean(slopes)) if any(slopes) else 1.0
+        # A term may be flat where it was probed, but its costs still give the order of size.
+        typical = max(float(np.mean(slopes)), 1e-3 * dearest) if any(slopes) else dearest or 1.0
         return Traits(typical * count / self.agents / distance)
 
     def is_unique(self, terms: Sequence[int]) -> bool:

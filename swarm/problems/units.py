@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from agents.terms.program import Program
 
 _TOLERATED = 4
-"""Shared variables within so many octaves of each other are left as they are."""
+"""Variables within so many octaves of each other are left as they are."""
 _MOST = 30
 _SWEEPS = 40
 
@@ -33,15 +33,20 @@ def even_out(programs: Sequence["Program"], size: int) -> tuple[list["Program"],
         count += private
     rows, columns, logs, telling = _entries(programs, places, count)
     octaves = _fit(rows[telling], columns[telling], logs[telling], size, count)
-    if np.ptp(octaves[:size]) > _TOLERATED:
+    if np.ptp(_compared(octaves, size)) > _TOLERATED:
         # A slight curvature or a penalty is no unit: go only as far as costs and bounds agree.
         second = _fit(rows, columns, logs, size, count)
         octaves = np.clip(octaves, np.minimum(second, 0), np.maximum(second, 0))
-    if np.ptp(octaves[:size]) <= _TOLERATED:
+    if np.ptp(compared := _compared(octaves, size)) <= _TOLERATED:
         return list(programs), np.ones(size)
-    units = 2.0 ** np.clip(np.round(octaves[:size].min() - octaves), -_MOST, _MOST)
+    units = 2.0 ** np.clip(np.round(compared.min() - octaves), -_MOST, _MOST)
     pairs = zip(programs, places, strict=True)
     return [program.in_units(units[place]) for program, place in pairs], units[:size]
+
+
+def _compared(octaves: Array, size: int) -> Array:
+    """Those of the shared variables, and of a typical private one."""
+    return np.append(octaves[:size], np.median(octaves[size:] if len(octaves) > size else octaves))
 
 
 def _entries(programs: Sequence["Program"], places: list[Any], count: int) -> list[Any]:

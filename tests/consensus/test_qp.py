@@ -144,6 +144,29 @@ def test_a_linear_program_in_mixed_units():
     assert result.solution == pytest.approx([3000, 4.5], rel=1e-5)
 
 
+@pytest.mark.parametrize("start, length", [(0, 1e-4), (1e6, 1)])
+def test_the_first_step_follows_the_costs_on_a_narrow_domain(start, length):
+    def curvature(cost):
+        parts = [between(start, start + length, cost * side) for side in (2, -1)]
+        return qp(*parts).traits().curvature
+
+    assert 1e7 < curvature(1e8) / curvature(1) < 1e9
+
+
+def test_a_far_optimum_is_not_taken_for_none():
+    part = {"q": [1, 1], "A": [[1, 1], [0, 1]], "l": [1e8, 0], "u": [None, 1]}
+    term = qp(part).term(0)
+    term._active = None
+    assert term.solve(np.zeros(1), 1.0).x == pytest.approx([1e8 - 1])
+
+
+def test_an_inexact_prox_owns_up_when_costs_dwarf_the_optimum():
+    term = qp({"P": np.diag([1e13, 1e13]), "q": [1, 1], **_BOX}, shared=2).term(0)
+    term._active = None
+    solution = term.solve(np.zeros(2), 1.0)
+    assert 1e-4 < solution.value <= 1000 * solution.precision
+
+
 def test_a_slight_curvature_is_not_taken_for_a_unit():
     part = {"P": np.diag([1e-8, 1]), "q": [-1, -2], **_BOX}
     assert qp(part, part, shared=2).units.tolist() == [1, 1]
@@ -224,11 +247,10 @@ def test_a_long_slide_is_not_taken_for_unbounded():
 
 
 def test_a_long_standoff_is_not_taken_for_infeasible():
-    ending = solve(
-        qp(between(0, 1), {"q": [0, 1], "A": [[1, 1e-2], [0, 1]], "l": [1.01, 0]}), factor=3
-    )
+    problem = qp(between(0, 1), {"q": [0, 1], "A": [[1, 1e-2], [0, 1]], "l": [1.01, 0]})
+    ending = solve(problem, factor=3)
     assert "meet" in ending.phases
-    ending.assert_at([1], 1)
+    ending.assert_at(1 / problem.units, 1)
 
 
 def inventory(demands):
