@@ -32,6 +32,8 @@ def fit(agent, scale):
 
 def scenario(kind: str, scale: float, model: Path) -> dict[str, Any]:
     problem: dict[str, Any] = {"kind": kind, "generate": {"agents": 8, "scale": scale}}
+    if kind == "unit_commitment":
+        problem["generate"] |= {"units": 4, "periods": 4}
     if kind == "python":
         arguments = {"scale": scale}
         problem = {"kind": kind, "factory": f"{model}:fit", "agents": 8, "arguments": arguments}
