@@ -1,5 +1,6 @@
 """The `quadratic` and `median` goals. Both stop on a proof, which holds for any pairs."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ from agents.terms.centers import Median, Quadratic
 
 _ROUNDING = 1e-13
 """Sums of weights that differ by less than this share count as equal."""
+_CANCELLING = 1e-15
+"""The share of the products `g_i . x_i` that a tangent may lose in rounding."""
 
 
 class _Stateless:
@@ -46,7 +49,7 @@ class QuadraticGoal(_Stateless):
         weight = float(seen.more[0])
         if weight == 0:
             return conclude(seen.spread, self._tolerance, seen.middle, 0.0, 0.0)
-        point = seen.more[1:] / weight
+        point = np.clip(seen.more[1:] / weight, seen.low, seen.high)  # against rounding
         miss = seen.imbalance / weight
         optimum = point - miss
         farthest = np.maximum(seen.high - optimum, optimum - seen.low)
@@ -57,6 +60,7 @@ class QuadraticGoal(_Stateless):
             float((farthest / np.maximum(1.0, np.abs(optimum))).max()),
             (objective + above - bound) / max(1.0, bound),
         )
+        bound -= _CANCELLING * math.sqrt(2 * weight * seen.value * float(point @ point))
         return conclude(error, self._tolerance, point, objective, bound)
 
 
@@ -91,5 +95,6 @@ class MedianGoal(_Stateless):
         if error > self._tolerance:
             # The imbalance proves nothing more, but it shows progress before the bracket closes.
             error = max(error, float(np.abs(seen.imbalance).max()) / (weight or 1.0))
-        bound = objective - below if bracketed else None
+        lost = _CANCELLING * weight * float(np.abs(seen.middle).sum())
+        bound = objective - below - lost if bracketed else None
         return conclude(error, self._tolerance, seen.middle, objective, bound)

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
@@ -105,6 +106,13 @@ class _CentersProblem(ConsensusProblem):
     def estimate(self, point: Array, statuses: Mapping[int, Status]) -> float:
         return self._objective(point, self.terms(statuses))
 
+    def assemble(self, statuses: Mapping[int, Status]) -> Answer:
+        """The objective is worked out at the solution: far from 0, the swarm's own is rounded."""
+        answer = super().assemble(statuses)
+        if answer.solution is None:
+            return answer
+        return replace(answer, objective=self.estimate(np.array(answer.solution), statuses))
+
     def recipe(self, agent: int) -> Recipe:
         centers, weights = self._held(self.groups[agent])
         return Recipe("consensus", {"term": self._term, "centers": centers, "weights": weights})
@@ -149,7 +157,9 @@ class MedianProblem(_CentersProblem):
 
     def traits(self) -> Traits:
         middle = np.median(self.centers, axis=0)
-        distance = float(np.abs(self.centers - middle).mean() + np.abs(middle).mean())
+        spread, far = float(np.abs(self.centers - middle).mean()), float(np.abs(middle).mean())
+        # The step adapts only so far, and must come down to the spread once the swarm is there.
+        distance = spread + min(far, 1e6 * spread or far)
         return Traits(float(self.weights.sum()) / self.agents / (distance or 1.0))
 
     def _objective(self, point: Array, terms: list[int]) -> float:

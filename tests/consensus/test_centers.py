@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+import swarm
 from agents.goals import build_goal
 from agents.goals.base import Tally
 from agents.terms.centers import Median, Quadratic
@@ -118,3 +119,12 @@ def test_balance_evens_out_costs():
 def test_bad_data_is_refused(fields, message):
     with pytest.raises(InputError, match=message):
         build(kind="median", centers=[[0], [1]], **fields)
+
+
+@pytest.mark.parametrize("kind, optimum", [("quadratic", 19 / 3), ("median", 5)])
+def test_centres_far_from_the_origin_have_a_true_objective_and_bound(kind, optimum):
+    problem = {"kind": kind, "centers": 1.7e12 + np.array([[-2.0], [1], [3]])}
+    result = swarm.run({"problem": problem, "stop": {"max_rounds": 1000}}, engine="sim")
+    assert result.converged
+    assert result.objective == pytest.approx(optimum, rel=1e-6)
+    assert result.bound <= optimum
