@@ -65,7 +65,7 @@ class SolvedByAgents(ConsensusProblem):
         points = self.points(statuses)
         if not statuses or len(points) < len(statuses) or reference.status != "optimal":
             return math.inf
-        mean, points = points.mean(axis=0), np.array(self.present(points))
+        mean, points = points.mean(axis=0), np.array([self.present(point) for point in points])
         unique = reference.objective is None or reference.details.get("unique")
         target = np.array(reference.solution) if unique else points.mean(axis=0)
         errors = [relative(points - target, target)]

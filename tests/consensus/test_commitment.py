@@ -187,3 +187,10 @@ def test_a_bad_case_file_is_refused_with_the_place(tmp_path):
     (tmp_path / "case.json").write_text(json.dumps(case))
     with pytest.raises(InputError, match=r"case.json .* thermal_generators.unit2.ramp_up_limit"):
         commitment(file=tmp_path / "case.json")
+
+
+def test_the_error_against_the_central_solve_is_small_at_the_optimum():
+    problem = {"kind": "unit_commitment", "generate": {"agents": 2, "units": 3, "periods": 3}}
+    result = swarm.run({"problem": problem}, "sim", seed=1, reference=True)
+    assert result.objective == pytest.approx(result.reference["objective"], rel=1e-6)
+    assert result.reference["error"] < 1e-6
