@@ -28,7 +28,8 @@ from agents.spec import AgentSpec, LinkSpec
 from agents.steering import Motion
 from agents.window import Window
 
-LONE_STEP = 100
+LONE_STEP, LONGEST_LONE_STEP = 1e2, 1e8
+"""The first and the longest step of an agent with no links, over `alpha`."""
 HISTORY = 16
 """How many rounds of totals an owner remembers."""
 
@@ -64,6 +65,7 @@ class Splitting(Peer[Edge]):
         self._key: list[float] | None = None
         self._weights = self._gains = np.empty(0)
         self._prox_step = 1.0
+        self._lone_step = LONE_STEP
         self._basis: tuple[list[Edge], list[Edge], Array, Array] = [], [], self.x, self.x
         self._history: deque[tuple[int, list[Edge], list[float], bytes]] = deque(maxlen=HISTORY)
         self._checked = self._gradient = self.x
@@ -110,6 +112,7 @@ class Splitting(Peer[Edge]):
         self._given = [edge for edge in self.active if edge.earlier != edge.two_way]
         self._fed = [edge for edge in self.active if not edge.earlier and not edge.two_way]
         self._key = self._leap = self._multipliers = None
+        self._lone_step = LONE_STEP
         self._window.clear()
 
     def prepare(self) -> tuple[Array, float]:
@@ -259,6 +262,7 @@ class Splitting(Peer[Edge]):
         return self._alone()
 
     def _alone(self) -> tuple[Array, float]:
-        """A round that uses no link: a long proximal step toward this agent's own optimum."""
+        """A round that uses no link: an ever longer proximal step toward this agent's optimum."""
         self._basis = [], [], self.x, self.x
-        return self.x, LONE_STEP * self.alpha
+        step, self._lone_step = self._lone_step, min(1.3 * self._lone_step, LONGEST_LONE_STEP)
+        return self.x, step * self.alpha
