@@ -9,7 +9,9 @@ from typing import Any, Literal
 import numpy as np
 from msgspec import Struct
 
+from agents import deadlines
 from agents.codec import Array, decode, encode
+from agents.deadlines import GRACE, TICK
 from agents.frames import ASK
 from agents.goals import build_goal
 from agents.goals.base import Goal
@@ -21,10 +23,6 @@ from agents.steering import PATIENCE, Motion
 from agents.waves import Order, Waves
 from broker.packets import Delivery
 
-GRACE = 0.1
-"""How long an agent waits past the time at which a value was due, as a share of that time."""
-TICK = 1e-4
-"""The shortest wait, in seconds."""
 FULL_LOG = 3200
 """The swarm logs about so many solves one by one. Then it logs every second round, and so on."""
 
@@ -292,11 +290,13 @@ class Peer(Neighbours[L]):
         """Values are late: wait a little longer, go on without them, or ask for them."""
         late = [link for link in self.active if link.round < link.need]
         allowance = self._allowance(late)
-        due = self._ended + (allowance if self._patience else allowance * self._leeway())
+        leeway = 1.0 if self._patience else deadlines.leeway(self.spec, self.round, self.stage)
+        due = self._ended + allowance * leeway
         if not self._asks and now < due:
             self._retry_at = due
             return
-        if self._asks >= self._patience and any(link.round > link.used for link in self.active):
+        free = self._asks >= self._patience and not deadlines.outrun(late)
+        if free and any(link.round > link.used for link in self.active):
             stragglers_due = self.first_arrival + GRACE * allowance
             if now < stragglers_due < math.inf:
                 self._retry_at = stragglers_due
@@ -308,26 +308,9 @@ class Peer(Neighbours[L]):
             if self._asks & (self._asks - 1) == 0 and self.round + 1 >= self._logged:
                 self.log(now, "resend", peers=[link.peer for link in late], round=self.round + 1)
 
-    def _leeway(self) -> float:
-        """What to scale this round's allowance by. It climbs for four rounds, and starts again.
-
-        An agent that sits out a loss is late by its margin. Were its neighbours' margin the same,
-        they would miss its value in turn, and one loss would set off many.
-        """
-        if not self.round and self.stage == 1 and self.spec.stretch < 1.2:
-            return 0.5  # The first values have only one way to come.
-        return (1.02 + 0.06 * (self.round % 4 + self.stage / 2)) / (1 + GRACE)
-
     def _allowance(self, links: list[L]) -> float:
-        """How long after this agent's last send the answers on `links` count as late.
-
-        An agent that need not wait gives a slow link at most thrice its median link's time.
-        """
-        trip = max(link.answer_time() for link in links)
-        if not self._patience:
-            trips = sorted(link.round_trip for link in self.active)
-            trip = min(trip, 3 * trips[len(trips) // 2])
-        return max(trip * self.spec.stretch * (1 + GRACE), TICK)
+        """An agent that need not wait lets no slow link set its pace."""
+        return deadlines.allowance(self.spec, links, () if self._patience else self.active)
 
     def _weigh_losses(self) -> None:
         if self.spec.copies:

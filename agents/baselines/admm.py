@@ -17,8 +17,9 @@ import numpy as np
 
 from agents.baselines.odometer import Odometer
 from agents.codec import Array
+from agents.deadlines import GRACE
 from agents.links import Link
-from agents.peer import GRACE, Peer
+from agents.peer import Peer
 from agents.spec import AgentSpec, LinkSpec
 from agents.steering import Motion
 

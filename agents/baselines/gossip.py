@@ -15,8 +15,9 @@ from hashlib import blake2b
 import numpy as np
 
 from agents.codec import Array
+from agents.deadlines import TICK
 from agents.links import NEVER, Link
-from agents.peer import TICK, Peer
+from agents.peer import Peer
 from agents.spec import AgentSpec, LinkSpec
 
 SPARE_EVERY = 4

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.sparse.linalg import eigsh
 
-from agents.peer import GRACE
+from agents.deadlines import GRACE
 from agents.spec import AgentSpec
 from swarm.baselines.wiring import Wiring
 from swarm.designs.convergence import model_of

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from agents.codec import Array
-from agents.peer import GRACE
+from agents.deadlines import GRACE
 from swarm.designs import timing
 from swarm.designs.build import build_design
 from swarm.designs.context import FRAME_OVERHEAD, DesignContext

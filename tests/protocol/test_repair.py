@@ -128,3 +128,16 @@ def test_copies_follow_the_loss_that_is_measured(fly):
     )
     assert result.status == "converged"
     assert 2 < result.messages["sent"] / (2 * 16 * result.rounds) < 4
+
+
+def test_instant_links_leave_rounds_for_after_a_crash(fly):
+    events = [{"at": 0, "crash": 7}]
+    result, _ = fly(network={"loss": 0.3}, compute=0, events=events, stop={"max_rounds": 1500})
+    assert_mean(result, range(7))
+
+
+def test_a_lone_agent_lengthens_its_step(fly):
+    problem = {"values": [1, 100, 5], "probabilities": [[0.9, 0.01, 1]], "units": [50]}
+    result, _ = fly(problem={"kind": "wta", **problem}, stop={"max_rounds": 200})
+    assert result.converged
+    assert result.objective == pytest.approx(result.reference["objective"], rel=1e-4)
