@@ -14,8 +14,9 @@ from agents.spec import AgentSpec
 from broker.address import Address
 from broker.client import Message
 from broker.control import Assignment, Beat
+from broker.errors import describe
 from broker.frames import Framing
-from broker.member import Member, describe
+from broker.member import Member
 from broker.packets import HEADER_BYTES, Delivery, Send
 
 

@@ -7,11 +7,13 @@ from urllib.parse import unquote, urlsplit
 
 from msgspec import Struct
 
+from broker.errors import PlainError
+
 _PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
 _FORM = "write mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS"
 
 
-class BrokerError(Exception):
+class BrokerError(PlainError):
     """The broker cannot be started, reached or used. The message never holds a secret."""
 
 

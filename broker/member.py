@@ -11,10 +11,11 @@ from typing import Any, Literal
 
 import msgspec
 
-from broker.address import Address, BrokerError
+from broker.address import Address
 from broker.client import Connection, Message
 from broker.clock import Clock
 from broker.control import Assignment, Beat, Hello, LogHeader, Report
+from broker.errors import PlainError, describe
 from broker.frames import VERSION, Framing, Item
 from broker.journal import Record, encode_lines
 from broker.topics import Role, Topics, member_name
@@ -26,7 +27,7 @@ _GAP_SECONDS = 3.0
 """With no beat for so long, the monitor has been away."""
 
 
-class MemberError(Exception):
+class MemberError(PlainError):
     """This process cannot go on, for the reason given."""
 
 
@@ -266,10 +267,3 @@ class Member(ABC):
             self.end()
         elif self._state == "ready" and not self._over.done():
             self.follow(beat)
-
-
-def describe(error: BaseException) -> str:
-    """One line for the user, with the type of an error whose text may not stand alone."""
-    if isinstance(error, MemberError | BrokerError | PermissionError):
-        return str(error)
-    return f"{type(error).__name__}: {error}"

@@ -7,9 +7,10 @@ from broker.batching import HOLD_SECONDS, Batcher
 from broker.client import Message
 from broker.clock import Alarm
 from broker.control import Assignment, Beat
+from broker.errors import describe
 from broker.frames import Framing
 from broker.journal import Record
-from broker.member import Member, describe
+from broker.member import Member
 from broker.network import Conditions, Network, NetworkSpec
 from broker.packets import Send
 from broker.topics import member_name

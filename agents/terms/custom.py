@@ -18,12 +18,13 @@ import numpy as np
 from agents.codec import Array
 from agents.terms.base import Solution
 from agents.terms.survey import Survey
+from broker.errors import PlainError
 
 _FAR = 1e15
 """What stands in for infinity: a steeper cost is a constraint, and a farther bound is none."""
 
 
-class UserCodeError(Exception):
+class UserCodeError(PlainError):
     """The user's code failed, or returned something unusable."""
 
 
@@ -35,8 +36,15 @@ def call_factory(named: str, term: int, context: dict[str, int], arguments: dict
         function = getattr(_module(path, path.read_bytes()), name, None)
         if not callable(function):
             raise UserCodeError(f"{path.name} has no function {name!r}")
-        wanted = inspect.signature(function).parameters
-        asked = {key: value for key, value in context.items() if key in wanted}
+        signature = inspect.signature(function)
+        asked = {key: value for key, value in context.items() if key in signature.parameters}
+        try:
+            signature.bind(term, **asked | arguments)
+        except TypeError as error:
+            raise UserCodeError(
+                f"{name}{signature} in {path.name} cannot be called: {error}. Define it as "
+                f"{name}(agent), and add only `agents`, `seed` and the keys of problem.arguments"
+            ) from None
         with redirect_stdout(sys.stderr):  # standard output may be carrying JSON
             return function(term, **asked | arguments)
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from agents.machine import Status
+from broker.errors import describe
 from broker.journal import Journal, Record
 
 RunStatus: TypeAlias = Literal[
@@ -123,4 +124,4 @@ def network_journal(folder: Path | None) -> Journal:
 
 def error_record(time: float, error: BaseException) -> Record:
     """The last line of the log of an agent whose solver, or the user's code, has raised."""
-    return {"time": time, "event": "error", "message": f"{type(error).__name__}: {error}"}
+    return {"time": time, "event": "error", "message": describe(error)}

@@ -174,3 +174,10 @@ def test_a_prox_that_cannot_take_the_side_problem_does_not_fail_the_run(model):
     ending = solve(build(**model(body, shared=2)), factor=0.002, rounds=6000)
     assert ending.phases == {"recede"}
     ending.assert_at([300, 300], None)
+
+
+@pytest.mark.parametrize("parameters", ["", "i, n"])
+def test_a_factory_with_other_parameters_is_told_which_to_take(tmp_path, parameters):
+    (tmp_path / "m.py").write_text(f"def make({parameters}): ...")
+    with pytest.raises(InputError, match=r"Define it as make\(agent\), and add only `agents`"):
+        build(kind="python", factory=f"{tmp_path / 'm.py'}:make", agents=2)
