@@ -6,29 +6,30 @@ stands and is never an increment, so the newest one is all that a receiver needs
 """
 
 from struct import Struct
+from typing import Final
 
-HEAD = Struct("<HHHiiIdfd")
+HEAD: Final = Struct("<HHHiiIdfd")
 """Flags; the sender's incarnation; how many frames it has had from the recipient; the value's
 round; the latest round held from the recipient; the sender's wave; its clock; the delay it sees
 from the recipient plus its own solve time; and one number that goes with the value."""
 
-LENGTH = Struct("<I")
+LENGTH: Final = Struct("<I")
 
-VALUE = 0x01
-CONTROL = 0x02
+VALUE: Final = 0x01
+CONTROL: Final = 0x02
 """An order for the recipient, or with `CHILD` a report."""
-ASK = 0x04
+ASK: Final = 0x04
 """The sender is waiting: answer now."""
-HEARS = 0x08
+HEARS: Final = 0x08
 """The sender hears the recipient. A link is up when both ends say so."""
-CHILD = 0x10
+CHILD: Final = 0x10
 """The recipient is the sender's parent in this wave."""
-TAKEN = 0x20
+TAKEN: Final = 0x20
 """The sender holds the recipient's report for this wave."""
-URGENT = 0x40
+URGENT: Final = 0x40
 """The order is to be acted on at once, not with the next round."""
-MENDED = 0x80
+MENDED: Final = 0x80
 """The swarm has begun to repair itself, so the design's rounds no longer hold."""
 
-VERSION = 0xA100
-VERSION_BITS = 0xFF00
+VERSION: Final = 0xA100
+VERSION_BITS: Final = 0xFF00

@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Final
 
 from agents.frames import HEARS
 from agents.spec import LinkSpec
 
-PATROLS = 8
+PATROLS: Final = 8
 """How many silent heartbeats make a link suspect, at first."""
 
-MOST_COPIES = 4
-BEARABLE_LOSS = 0.02
+MOST_COPIES: Final = 4
+BEARABLE_LOSS: Final = 0.02
 
-NEVER = 2**31
+NEVER: Final = 2**31
 """The `lag` of a link that is not waited for."""
 
 

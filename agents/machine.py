@@ -4,15 +4,15 @@ A machine has no I/O, clock or randomness. The driver calls one of its four inpu
 scenario time, then drains `machine.out`.
 """
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from importlib import import_module
 from typing import Any, Literal, Protocol
 
 from msgspec import Struct
 
+from agents.outbox import Outbox
 from agents.spec import AgentSpec
-from broker.packets import Delivery, Send
+from broker.packets import Delivery
 
 METHODS = {
     "splitting": "agents.splitting:Splitting",
@@ -56,24 +56,6 @@ class Status(Struct, frozen=True, kw_only=True):
     """The agent's share of the answer: see `Goal.piece`."""
     rejected: int = 0
     """Malformed and stale frames dropped."""
-
-
-class Outbox:
-    """What a machine wants done. The driver empties each field as it acts on it."""
-
-    __slots__ = ("changed", "job", "records", "sends", "wake")
-
-    def __init__(self) -> None:
-        self.sends: list[Send] = []
-        self.records: list[dict[str, Any]] = []
-        """Log records of plain JSON values, each with `time` and `event`."""
-        self.job: Callable[[], object] | None = None
-        """One prox to solve. Call it, in any thread, then call `finish` with its result. Other
-        inputs may come meanwhile. If it raises, the agent has failed."""
-        self.wake = math.inf
-        """When to call `wake` next. The driver only reads this. An early call is harmless."""
-        self.changed = False
-        """Whether `status()` has a new state or verdict for the observer."""
 
 
 class Machine(Protocol):

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from struct import error as ShortFrame
-from typing import Any, Generic, TypeVar
+from typing import Any, Final, Generic, TypeVar
 
 from agents.frames import (
     ASK,
@@ -21,21 +21,23 @@ from agents.frames import (
     VERSION_BITS,
 )
 from agents.links import PATROLS, Link
-from agents.machine import Outbox
+from agents.outbox import Outbox
 from agents.spec import AgentSpec, LinkSpec
 from agents.waves import Waves
 from broker.packets import Delivery
 
 L = TypeVar("L", bound=Link)
 
-DOUBT = 2
+DOUBT: Final = 2
 """How many silent heartbeats put a link in doubt."""
-RECRUITS = 2
+RECRUITS: Final = 2
 """How many outsiders an agent calls at a time."""
 
-_MORE = CONTROL | ASK
-_STATE = VERSION_BITS | HEARS | MENDED
-_pack, _unpack, _SIZE = HEAD.pack, HEAD.unpack_from, HEAD.size
+_MORE: Final = CONTROL | ASK
+_STATE: Final = VERSION_BITS | HEARS | MENDED
+_SIZE: Final = HEAD.size
+_pack: Final = HEAD.pack
+_unpack: Final = HEAD.unpack_from
 
 
 class Neighbours(ABC, Generic[L]):

@@ -7,10 +7,10 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from msgspec import Struct
 
 from agents import deadlines
-from agents.codec import Array, decode, encode
+from agents.checkpoint import Checkpoint, read_checkpoint
+from agents.codec import Array, encode
 from agents.deadlines import GRACE, TICK
 from agents.frames import ASK
 from agents.goals import build_goal
@@ -20,18 +20,11 @@ from agents.machine import Status
 from agents.neighbours import L, Neighbours
 from agents.spec import AgentSpec, Recipe
 from agents.steering import PATIENCE, Motion
-from agents.waves import Order, Waves
+from agents.waves import Waves
 from broker.packets import Delivery
 
 FULL_LOG = 3200
 """The swarm logs about so many solves one by one. Then it logs every second round, and so on."""
-
-
-class Checkpoint(Struct):
-    round: int
-    x: Any
-    order: Order
-    method: dict[str, Any]
 
 
 class Peer(Neighbours[L]):
@@ -99,7 +92,8 @@ class Peer(Neighbours[L]):
 
     def start(self, now: float) -> None:
         spec = self.spec
-        saved = self._read_checkpoint()
+        saved = read_checkpoint(self._checkpoint, len(self.x))
+        self._checkpoint = None
         if saved is not None:
             self.round, self.x, self.waves.order = saved.round, saved.x, saved.order
             self.alpha, self.shared = saved.order.course.alpha, self.x.tobytes()
@@ -181,14 +175,6 @@ class Peer(Neighbours[L]):
 
     def checkpoint(self) -> bytes:
         return encode(Checkpoint(self.round, self.x, self.waves.order, self.save()))
-
-    def _read_checkpoint(self) -> Checkpoint | None:
-        data, self._checkpoint = self._checkpoint, None
-        try:
-            saved = decode(data, Checkpoint) if data else None
-        except ValueError:
-            return None
-        return saved if saved and np.shape(saved.x) == self.x.shape else None
 
     def _advance(self, now: float) -> None:
         """Do whatever is due. The goal is left alone while a solve is under way."""

@@ -138,7 +138,7 @@ class Splitting(Peer[Edge]):
         rows += [edge.value for edge in owned]
         for edge in given:
             rows.append(edge.value)
-            edge.out_note = edge.round
+            edge.out_note = float(edge.round)
         rows += [edge.total for edge in fed]
         stack = np.frombuffer(b"".join(rows)).reshape(-1, self._size)
         y = self._weights.dot(stack)

@@ -10,7 +10,6 @@ Anyone who finds the wave broken starts a new one. The higher number wins wherev
 from collections.abc import Sequence
 from typing import Any
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from agents import steering
@@ -19,29 +18,9 @@ from agents.frames import CHILD, TAKEN, URGENT
 from agents.goals.base import Goal, Tally
 from agents.links import Link
 from agents.machine import Verdict
+from agents.orders import Order, Report
 from agents.spec import AgentSpec
 from agents.steering import Course, Motion
-
-
-class Order(Struct, array_like=True, omit_defaults=True):
-    wave: int
-    """A serial number times the number of agents, plus the root."""
-    course: Course
-    due: int = 0
-    """The first round that agents may report on."""
-    directive: bytes = b""
-    absent: list[int] = []
-    revision: int = 0
-    verdict: Verdict | None = None
-    """It rests on the wave with the serial number before, from the same root."""
-
-
-class Report(Struct, array_like=True):
-    members: bytes
-    """A bit for each agent that this report covers."""
-    motion: Motion
-    tally: Tally | None
-    """`None` if the order did not fit some agent: it was counted absent, or has other data."""
 
 
 class Waves:

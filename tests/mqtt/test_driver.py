@@ -6,7 +6,7 @@ import time
 import pytest
 
 from agents.driver import INLINE_SECONDS, Driver
-from agents.machine import Outbox
+from agents.outbox import Outbox
 from broker.clock import Clock
 
 
