@@ -6,13 +6,14 @@ export PATH := $(abspath $(BIN)):$(PATH)
 # Or each of the processes that they start would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test check format setup clean
+.PHONY: help demo test check format compiled test-compiled setup clean
 
 help:
 	@echo "make demo     run a swarm of real processes over a lossy network"
 	@echo "make test     run the tests; pass options to pytest as ARGS='-k design'"
 	@echo "make check    lint, check types and check the direction of imports"
 	@echo "make format   format the code and sort its imports"
+	@echo "make compiled build a faster wheel in dist/; make test-compiled checks it"
 	@echo "make setup    only set up $(VENV), as the others do when they need it"
 	@echo "make clean    remove caches and build products, but no runs"
 
@@ -32,10 +33,26 @@ format: setup
 	$(BIN)/ruff check --select I --fix .
 	$(BIN)/ruff format .
 
+compiled: build/compiled
+
+test-compiled: build/compiled
+	$(BIN)/pytest tests/compiled
+	$(BIN)/pytest -o pythonpath='build/compiled .' --numprocesses auto --maxprocesses 4 \
+		tests/protocol tests/links tests/baselines
+
 setup: $(VENV)/.installed-dev
 
 clean:
 	rm -rf build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+
+# The wheel is built from a source archive, so no compiled module lands beside its source and hides
+# it. Fused multiply-adds are off because they round otherwise than Python does.
+build/compiled: $(VENV)/.installed-dev $(shell find swarm agents broker scenarios -name '*.py' -o -name '*.yaml')
+	@echo "Compiling, which needs a C compiler and takes a few minutes."
+	rm -rf $@ dist/swarmsplit-*-cp*.whl
+	HATCH_BUILD_HOOK_ENABLE_MYPYC=1 CFLAGS="$(CFLAGS) -DNDEBUG -fwrapv -ffp-contract=off" \
+		$(BIN)/python -m build --no-isolation
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --target $@ dist/swarmsplit-*-cp*.whl
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

@@ -2,11 +2,13 @@
 
 Each case runs in a fresh process, with logs on, and is timed by processor time. The agents hold
 quadratics in ten variables, with a step so short that they use every round. The baseline is bare
-SimPy: one event for each message, with no link model and no agents.
+SimPy: one event for each message, with no link model and no agents. After `make compiled`, that
+build is measured too. The cases and builds take turns, and each figure is the median of its turns.
 """
 
 import asyncio
 import resource
+import statistics
 import sys
 import tempfile
 import time
@@ -25,6 +27,8 @@ from swarm.scenario.loading import load
 
 CLEAN = {"latency": "20ms"}
 ROUGH = {"latency": "20ms", "jitter": "5ms", "loss": 0.1}
+COMPILED = Path(__file__).resolve().parents[1] / "build" / "compiled"
+TURNS = 5
 
 
 @dataclass(frozen=True)
@@ -67,9 +71,15 @@ def _simulate(sections: dict[str, Any]) -> Cost:
     return Cost(seconds, outcome.messages["delivered"], megabytes)
 
 
-def measure(sections: dict[str, Any]) -> Cost:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_simulate, sections).result()
+def measure(sections: dict[str, Any], build: str) -> Cost:
+    path = sys.path.copy()
+    if build == "compiled":
+        sys.path.insert(0, str(COMPILED))  # A spawned process takes its path from this one.
+    try:
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            return pool.submit(_simulate, sections).result()
+    finally:
+        sys.path[:] = path
 
 
 def bare_simpy(links: int = 800, rounds: int = 300) -> float:
@@ -84,29 +94,53 @@ def bare_simpy(links: int = 800, rounds: int = 300) -> float:
     return links * rounds / (time.process_time() - began)
 
 
-def main() -> None:
-    bare = bare_simpy()
-    small, long = measure(scenario(100, 100, CLEAN)), measure(scenario(100, 1000, CLEAN))
-    large = measure(scenario(1000, 100, CLEAN))
-    rates = {
-        "100 agents with 8 links each": long,
-        "1,000 agents with 8 links each": large,
-        "100 agents with 8 links each, jitter and 10% loss": measure(scenario(100, 100, ROUGH)),
-        "32 agents with 16 links each": measure(scenario(32, 1000, CLEAN, links=16)),
-    }
-    print("| figure | measured | baseline | ratio | target |\n|---|---|---|---|---|")
-    for name, cost in rates.items():
+CASES = {
+    "small": scenario(100, 100, CLEAN),
+    "long": scenario(100, 1000, CLEAN),
+    "large": scenario(1000, 100, CLEAN),
+    "rough": scenario(100, 100, ROUGH),
+    "dense": scenario(32, 1000, CLEAN, links=16),
+}
+RATES = {
+    "long": "100 agents with 8 links each",
+    "large": "1,000 agents with 8 links each",
+    "rough": "100 agents with 8 links each, jitter and 10% loss",
+    "dense": "32 agents with 16 links each",
+}
+
+
+def show(build: str, costs: dict[str, Cost], bare: float) -> None:
+    print(f"\n| {build} build | measured | baseline | ratio | target |\n|---|---|---|---|---|")
+    for case, name in RATES.items():
+        rate = costs[case].rate
         print(
-            f"| deliveries a second, {name} | {cost.rate:,.0f} | {bare:,.0f} (bare SimPy) "
-            f"| {cost.rate / bare:.2f} | at least 100,000 |"
+            f"| deliveries a second, {name} | {rate:,.0f} | {bare:,.0f} (bare SimPy) "
+            f"| {rate / bare:.2f} | at least 100,000 |"
         )
+    small, large = costs["small"], costs["large"]
     print(f"| 1,000 agents, 100 rounds: time | {large.seconds:.1f} s | | | under 20 s |")
     print(f"| 1,000 agents, 100 rounds: memory | {large.megabytes:.0f} MB | | | under 1 GB |")
-    for name, cost in {"agents": large, "rounds": long}.items():
+    for name, cost in {"agents": large, "rounds": costs["long"]}.items():
         print(
             f"| ten times the {name} | {cost.seconds:.1f} s | {small.seconds:.2f} s (100 agents, "
             f"100 rounds) | {cost.seconds / small.seconds:.1f} | at most 13 |"
         )
+
+
+def main() -> None:
+    builds = ["plain", "compiled"] if COMPILED.is_dir() else ["plain"]
+    turns: dict[tuple[str, str], list[Cost]] = {(b, case): [] for case in CASES for b in builds}
+    bare = []
+    for _ in range(TURNS):
+        bare.append(bare_simpy())
+        for (build, case), costs in turns.items():
+            costs.append(measure(CASES[case], build))
+    for build in builds:
+        medians = {
+            case: sorted(turns[build, case], key=lambda cost: cost.seconds)[TURNS // 2]
+            for case in CASES
+        }
+        show(build, medians, statistics.median(bare))
 
 
 if __name__ == "__main__":

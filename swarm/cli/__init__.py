@@ -4,6 +4,8 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from importlib.machinery import ExtensionFileLoader
+from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
@@ -33,7 +35,9 @@ NOT_CONVERGED, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"swarmsplit {swarm.__version__}")
+        spec = find_spec("agents.peer")
+        compiled = spec is not None and isinstance(spec.loader, ExtensionFileLoader)
+        typer.echo(f"swarmsplit {swarm.__version__}{' (compiled)' if compiled else ''}")
         raise typer.Exit
 
 

@@ -1,0 +1,35 @@
+"""Print a digest of the logs of many seeded runs, as JSON: `python -m` this, with a folder."""
+
+import hashlib
+import json
+import sys
+from pathlib import Path
+
+import swarm
+from agents.machine import METHODS
+from benchmarks.campaign import draw
+from swarm.engines import sim
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "scenarios"
+
+
+def cases():
+    for path in sorted(EXAMPLES.glob("*.yaml")):
+        yield path.stem, path, {}
+    for seed in range(40):
+        yield f"faults-{seed}", draw(seed)[0], {"stop.max_rounds": 300}
+    for method in METHODS:
+        for example in ("lossy", "attrition", "partition_and_heal"):
+            settings = {"algorithm.method": method, "stop.max_rounds": 300}
+            yield f"{example}-{method}", example, settings
+
+
+def fingerprint(scenario, settings, folder):
+    result = swarm.run(scenario, engine="sim", settings=settings, out=folder)
+    logs = [path.read_bytes() for path in sorted(folder.rglob("*.jsonl"))]
+    return [result.status, result.objective, len(logs), hashlib.sha256(b"".join(logs)).hexdigest()]
+
+
+if __name__ == "__main__":
+    runs = {name: fingerprint(*case, Path(sys.argv[1], name)) for name, *case in cases()}
+    print(json.dumps({"engine": sim.__file__, "runs": runs}))
