@@ -4,6 +4,7 @@ Each case runs in a fresh process, with logs on, and is timed by processor time.
 quadratics in ten variables, with a step so short that they use every round. The baseline is bare
 SimPy: one event for each message, with no link model and no agents. After `make compiled`, that
 build is measured too. The cases and builds take turns, and each figure is the median of its turns.
+A turn of a short case is the mean of ten runs, or it would catch one fast or slow spell alone.
 """
 
 import asyncio
@@ -58,12 +59,14 @@ def scenario(agents: int, rounds: int, network: dict[str, Any], links: int = 8) 
     }
 
 
-def _simulate(sections: dict[str, Any]) -> Cost:
+def _simulate(sections: dict[str, Any], runs: int) -> Cost:
     plan = make_plan(load(sections))
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.process_time()
-        outcome = asyncio.run(sim.run(plan, Path(folder), EngineOptions()))
-        seconds = time.process_time() - began
+    seconds = 0.0
+    for _ in range(runs):
+        with tempfile.TemporaryDirectory() as folder:
+            began = time.process_time()
+            outcome = asyncio.run(sim.run(plan, Path(folder), EngineOptions()))
+            seconds += (time.process_time() - began) / runs
     if min(status.round for status in outcome.statuses.values()) < plan.scenario.stop.max_rounds:
         raise RuntimeError(f"the run ended before its last round: {outcome.status}")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -71,13 +74,13 @@ def _simulate(sections: dict[str, Any]) -> Cost:
     return Cost(seconds, outcome.messages["delivered"], megabytes)
 
 
-def measure(sections: dict[str, Any], build: str) -> Cost:
+def measure(case: str, build: str) -> Cost:
     path = sys.path.copy()
     if build == "compiled":
         sys.path.insert(0, str(COMPILED))  # A spawned process takes its path from this one.
     try:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            return pool.submit(_simulate, sections).result()
+            return pool.submit(_simulate, CASES[case], 10 if case in SHORT else 1).result()
     finally:
         sys.path[:] = path
 
@@ -101,6 +104,7 @@ CASES = {
     "rough": scenario(100, 100, ROUGH),
     "dense": scenario(32, 1000, CLEAN, links=16),
 }
+SHORT = {"small", "rough"}
 RATES = {
     "long": "100 agents with 8 links each",
     "large": "1,000 agents with 8 links each",
@@ -134,7 +138,7 @@ def main() -> None:
     for _ in range(TURNS):
         bare.append(bare_simpy())
         for (build, case), costs in turns.items():
-            costs.append(measure(CASES[case], build))
+            costs.append(measure(case, build))
     for build in builds:
         medians = {
             case: sorted(turns[build, case], key=lambda cost: cost.seconds)[TURNS // 2]
