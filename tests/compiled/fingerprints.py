@@ -9,13 +9,12 @@ import swarm
 from agents.machine import METHODS
 from benchmarks.campaign import draw
 from swarm.engines import sim
-
-EXAMPLES = Path(__file__).resolve().parents[2] / "scenarios"
+from swarm.scenario.examples import examples
 
 
 def cases():
-    for path in sorted(EXAMPLES.glob("*.yaml")):
-        yield path.stem, path, {}
+    for name, path in examples().items():
+        yield name, path, {}
     for seed in range(40):
         yield f"faults-{seed}", draw(seed)[0], {"stop.max_rounds": 300}
     for method in METHODS:
