@@ -38,7 +38,7 @@ compiled: build/compiled
 test-compiled: build/compiled
 	$(BIN)/pytest tests/compiled
 	$(BIN)/pytest -o pythonpath='build/compiled .' --numprocesses auto --maxprocesses 4 \
-		tests/protocol tests/links tests/baselines
+		tests/agents/runtime tests/agents/methods tests/broker/network tests/engines/test_sim.py
 
 setup: $(VENV)/.installed-dev
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 import swarm
-from swarm.scenario.documents import to_yaml
+from swarm.files.documents import to_yaml
 
 KINDS = ("quadratic", "median", "wta", "mining")
 NAMED_DESIGNS = ("malitsky_tam", "ryu", "full", "two_block", "exponential")

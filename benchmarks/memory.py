@@ -6,7 +6,7 @@ from types import FunctionType, ModuleType
 
 import swarm
 from swarm.engines.sim import Simulation
-from swarm.plan import make_plan
+from swarm.planning.plan import make_plan
 
 
 def deep_size(root: object) -> int:

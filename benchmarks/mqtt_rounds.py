@@ -19,7 +19,7 @@ from pathlib import Path
 
 import aiomqtt
 
-from broker.server import PrivateBroker
+from swarm_broker.mqtt.server import PrivateBroker
 
 AGENTS, SIZE, ROUNDS, TURNS = 16, 100, 300, 3
 HALF = AGENTS // 2

@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agents.codec import Array
-from agents.goals import build_goal
 from swarm.problems.base import Problem
+from swarm_agents.problems import build_goal
+from swarm_agents.wire.serialization import Array
 from tests.support.assignment import build
 from tests.support.matrix_iteration import iterate
 from tests.support.price_proxes import cvxpy_prox

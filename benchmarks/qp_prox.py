@@ -13,8 +13,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from agents.codec import Array
-from agents.terms.program import Program
+from swarm_agents.solvers.program import Program
+from swarm_agents.wire.serialization import Array
 from tests.support.consensus import build
 from tests.support.matrix_iteration import iterate
 from tests.support.waves import drive, two_block

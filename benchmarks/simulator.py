@@ -23,7 +23,7 @@ import simpy
 
 from swarm.engines import sim
 from swarm.engines.base import EngineOptions
-from swarm.plan import make_plan
+from swarm.planning.plan import make_plan
 from swarm.scenario.loading import load
 
 CLEAN = {"latency": "20ms"}

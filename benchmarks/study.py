@@ -17,14 +17,14 @@ from typing import Any
 import swarm
 from benchmarks import study_page
 from benchmarks.study_page import Cell
-from swarm.baselines.specs import RELAXED
-from swarm.comparison.cases import Variant, make_grid
-from swarm.comparison.measure import Trial
-from swarm.comparison.statistics import summarise_runs
-from swarm.comparison.tuning import tune
+from swarm.planning.specs import RELAXED
 from swarm.problems.centers import CentersGenerator
 from swarm.problems.mining import MiningGenerator
 from swarm.problems.wta.settings import AssignmentGenerator
+from swarm.results.comparison.cases import Variant, make_grid
+from swarm.results.comparison.measure import Trial
+from swarm.results.comparison.statistics import summarise_runs
+from swarm.results.comparison.tuning import tune
 
 SCENARIO = Path(__file__).with_suffix(".yaml")
 TARGETS = {"quadratic": 1e-6, "wta": 1e-4, "mining": 1e-3}

@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
-from swarm.units import format_bytes
+from swarm.formatting import format_bytes
 
 PAGE = Path(__file__).parent.parent / "docs" / "study.md"
 GOAL = 2 / 3

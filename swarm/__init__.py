@@ -6,7 +6,6 @@
 """
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from swarm.errors import InputError as InputError
@@ -17,29 +16,29 @@ if TYPE_CHECKING:
     from swarm.api import design as design
     from swarm.api import run as run
     from swarm.api import run_async as run_async
-    from swarm.comparison.results import Comparison as Comparison
-    from swarm.comparison.runner import compare as compare
     from swarm.designs.model import Design as Design
     from swarm.engines.base import Progress as Progress
-    from swarm.records.summary import Result as Result
-    from swarm.reports.writing import report as report
+    from swarm.results.comparison.results import Comparison as Comparison
+    from swarm.results.comparison.runner import compare as compare
+    from swarm.results.reports.writing import report as report
+    from swarm.results.summary import Result as Result
     from swarm.scenario.examples import examples as examples
     from swarm.scenario.loading import load as load
     from swarm.scenario.model import Scenario as Scenario
 
 # Each name is imported on first use, which keeps `swarm --help` quick and agent processes small.
 _HOMES = {
-    "Comparison": "swarm.comparison.results",
+    "Comparison": "swarm.results.comparison.results",
     "Design": "swarm.designs.model",
     "Interrupted": "swarm.api",
     "Progress": "swarm.engines.base",
-    "Result": "swarm.records.summary",
+    "Result": "swarm.results.summary",
     "Scenario": "swarm.scenario.model",
-    "compare": "swarm.comparison.runner",
+    "compare": "swarm.results.comparison.runner",
     "design": "swarm.api",
     "examples": "swarm.scenario.examples",
     "load": "swarm.scenario.loading",
-    "report": "swarm.reports.writing",
+    "report": "swarm.results.reports.writing",
     "run": "swarm.api",
     "run_async": "swarm.api",
 }
@@ -53,16 +52,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("swarmsplit")
     if name not in _HOMES:
         raise AttributeError(f"module 'swarm' has no attribute {name!r}")
-    _check_not_hidden()
     return getattr(import_module(_HOMES[name]), name)
-
-
-def _check_not_hidden() -> None:
-    """A script's own `agents.py` or `broker.py` comes before our packages of those names."""
-    for package in ("agents", "broker"):
-        spec = find_spec(package)
-        if spec is not None and spec.submodule_search_locations is None:
-            raise ImportError(f"{spec.origin} hides swarmsplit's package {package}; rename it")
 
 
 def __dir__() -> list[str]:

@@ -8,12 +8,12 @@ from typing import Any
 
 from swarm.designs.model import Design
 from swarm.engines.base import Progress
+from swarm.engines.blocking import wait_for
 from swarm.errors import InputError
 from swarm.launch import Launch, choose_engine, engine_options
-from swarm.plan import make_design
-from swarm.records.summary import Result
+from swarm.planning.plan import make_design
+from swarm.results.summary import Result
 from swarm.scenario.loading import ScenarioLike, load
-from swarm.waiting import wait_for
 
 
 class Interrupted(KeyboardInterrupt):

@@ -13,11 +13,11 @@ from typing import Any
 from swarm.engines.base import EngineOptions, Outcome, Progress, RunStatus
 from swarm.engines.referee import INTERRUPTED
 from swarm.errors import InputError, SwarmError
-from swarm.plan import Plan, make_plan
-from swarm.records import folder as records
-from swarm.records.summary import Result, summarise, with_reference
+from swarm.files.spelling import quoted, respell, suggest
+from swarm.planning.plan import Plan, make_plan
+from swarm.results import folder as records
+from swarm.results.summary import Result, summarise, with_reference
 from swarm.scenario.model import Scenario
-from swarm.scenario.words import quoted, respell, suggest
 
 ENGINES = ("mqtt", "sim", "mpi")
 _KEYWORDS = ("seed", "settings", "out", "reference", "progress")

@@ -12,7 +12,7 @@ import typer
 
 import swarm
 from swarm.errors import InputError, SwarmError
-from swarm.units import printable
+from swarm.formatting import printable
 
 COMMANDS = {
     # name: (its module in this package, which has a function of that name; its line in --help)
@@ -35,7 +35,7 @@ NOT_CONVERGED, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        spec = find_spec("agents.peer")
+        spec = find_spec("swarm_agents.runtime.peer")
         compiled = spec is not None and isinstance(spec.loader, ExtensionFileLoader)
         typer.echo(f"swarmsplit {swarm.__version__}{' (compiled)' if compiled else ''}")
         raise typer.Exit

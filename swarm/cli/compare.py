@@ -54,7 +54,7 @@ def compare(
     error, 2 bad input, 130 interrupted.
     """
     from swarm.cli.compare_view import compare_and_show
-    from swarm.comparison.cases import make_grid, parse_vary
+    from swarm.results.comparison.cases import make_grid, parse_vary
 
     with quiet_stdout():
         loaded = load_scenario(scenario, assignments)

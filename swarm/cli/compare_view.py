@@ -12,13 +12,13 @@ from swarm.cli import INTERRUPTED, NOT_CONVERGED
 from swarm.cli.progress import Ticker
 from swarm.cli.run_view import RUNS, ended_like_ctrl_c
 from swarm.cli.tables import rich_table
-from swarm.comparison.cases import Grid
-from swarm.comparison.results import Comparison
-from swarm.comparison.runner import Runner
-from swarm.comparison.store import unfinished_folder
-from swarm.comparison.workers import Workers, open_workers
-from swarm.records.folder import fresh_folder, to_json
-from swarm.units import plural, printable
+from swarm.formatting import plural, printable
+from swarm.results.comparison.cases import Grid
+from swarm.results.comparison.results import Comparison
+from swarm.results.comparison.runner import Runner
+from swarm.results.comparison.store import unfinished_folder
+from swarm.results.comparison.workers import Workers, open_workers
+from swarm.results.folder import fresh_folder, to_json
 
 _UNLIMITED = 10_000
 """A width at which no table needs to be wrapped."""

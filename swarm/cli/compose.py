@@ -32,7 +32,7 @@ def compose(
     ] = None,
 ) -> None:
     """Print a Docker Compose file that runs the scenario, with a container for each agent."""
-    from swarm.compose import Deployment, compose_file
+    from swarm.engines.compose import Deployment, compose_file
 
     deployment = Deployment(
         scenario=scenario,

@@ -23,11 +23,11 @@ from swarm.designs.drawing import draw as draw_design
 from swarm.designs.graphs import DENSE_LIMIT, degrees, oriented, support, weights_on
 from swarm.designs.model import Design
 from swarm.errors import InputError
-from swarm.plan import make_design
+from swarm.formatting import format_bytes, format_duration, plural, printable
+from swarm.planning.plan import make_design
 from swarm.problems.base import Table
-from swarm.records.folder import to_json
+from swarm.results.folder import to_json
 from swarm.scenario.model import Scenario
-from swarm.units import format_bytes, format_duration, plural, printable
 
 MOST_LINKS, MOST_STAGES = 24, 6
 QUICK_PROGRAM = 12

@@ -13,10 +13,10 @@ from swarm.cli import INTERRUPTED, NOT_CONVERGED, complain
 from swarm.cli.options import JsonOption, ScenarioArgument, SeedOption, SetOption, load_scenario
 from swarm.cli.run import NetworksOption, OutOption, ReferenceOption, TimeScaleOption, WaitOption
 from swarm.errors import InputError
-from swarm.units import printable
+from swarm.formatting import printable
 
 if TYPE_CHECKING:
-    from agents.supervisor import Exit
+    from swarm_agents.process.supervisor import Exit
 
 BrokerOption = Annotated[
     str,
@@ -126,14 +126,14 @@ def _serve(
     factory: str | None = None,
     state: Path | None = None,
 ) -> NoReturn:
-    from broker.lifeline import ONE_THREAD
+    from swarm_broker.subprocesses import ONE_THREAD
 
     for variable, value in ONE_THREAD.items():
         os.environ.setdefault(variable, value)
 
-    from agents.supervisor import Orders, Supervisor
-    from broker.topics import member_name
-    from swarm.joining import broker_address, check_run_id, check_system, find_agent
+    from swarm.engines.joining import broker_address, check_run_id, check_system, find_agent
+    from swarm_agents.process.supervisor import Orders, Supervisor
+    from swarm_broker.mqtt.topics import member_name
 
     check_system()
     if not wait > 0:

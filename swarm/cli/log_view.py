@@ -10,15 +10,15 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
-from broker.journal import Record
 from swarm.cli.tables import rich_table
-from swarm.logs.digest import Digest
-from swarm.logs.filters import Request
-from swarm.logs.folder import Run, read_run
-from swarm.logs.follow import PATIENCE, await_folder, follow
-from swarm.logs.wording import TROUBLE, Wording
-from swarm.records.wording import explanation
-from swarm.units import plural, printable
+from swarm.formatting import plural, printable
+from swarm.results.logs.digest import Digest
+from swarm.results.logs.filters import Request
+from swarm.results.logs.folder import Run, read_run
+from swarm.results.logs.follow import PATIENCE, await_folder, follow
+from swarm.results.logs.wording import TROUBLE, Wording
+from swarm.results.wording import explanation
+from swarm_broker.journal import Record
 
 COLOURS = {
     **dict.fromkeys(TROUBLE, "red"),

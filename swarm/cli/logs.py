@@ -33,7 +33,7 @@ def logs(
     """Show the logs of a run, merged in time order. --agent and --event may be repeated."""
     from swarm.cli import log_view
     from swarm.errors import InputError
-    from swarm.logs.filters import Request, parse_time
+    from swarm.results.logs.filters import Request, parse_time
 
     request = Request(
         agent or [],

@@ -10,7 +10,7 @@ from rich.spinner import Spinner
 from rich.text import Text
 
 from swarm.engines.base import Progress
-from swarm.units import format_duration, printable
+from swarm.formatting import format_duration, printable
 
 PLAIN_EVERY = 5.0
 """Real seconds between two lines of progress when standard error is not a terminal."""

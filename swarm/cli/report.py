@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from swarm.units import printable
+from swarm.formatting import printable
 
 
 def report(
@@ -19,7 +19,7 @@ def report(
     show: Annotated[bool, typer.Option("--open", help="Open it in a browser.")] = False,
 ) -> None:
     """Write a report that works offline, as one HTML file, and print its path."""
-    from swarm.reports import writing
+    from swarm.results.reports import writing
 
     path = writing.report(folder, out)
     typer.echo(printable(str(path)))

@@ -17,16 +17,16 @@ from swarm.cli.options import quiet_stdout
 from swarm.cli.progress import Ticker, describe
 from swarm.cli.tables import rich_table
 from swarm.engines.base import EngineOptions
+from swarm.engines.blocking import wait_for
 from swarm.errors import SwarmError
+from swarm.formatting import plural, printable
 from swarm.launch import Launch
-from swarm.plan import Plan
+from swarm.planning.plan import Plan
 from swarm.problems.base import Table
-from swarm.records.folder import fresh_folder, to_json
-from swarm.records.summary import Result
-from swarm.records.wording import answer_facts, explanation, headline, listed, run_facts
+from swarm.results.folder import fresh_folder, to_json
+from swarm.results.summary import Result
+from swarm.results.wording import answer_facts, explanation, headline, listed, run_facts
 from swarm.scenario.model import Scenario
-from swarm.units import plural, printable
-from swarm.waiting import wait_for
 
 RUNS = Path("runs")
 MOST_ROWS = 50

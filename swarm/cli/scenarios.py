@@ -8,7 +8,7 @@ import typer
 
 from swarm.cli.options import JsonOption, ScenarioArgument, SetOption, load_scenario, quiet_stdout
 from swarm.errors import InputError
-from swarm.units import printable
+from swarm.formatting import printable
 
 
 def examples(
@@ -19,10 +19,10 @@ def examples(
     as_json: JsonOption = False,
 ) -> None:
     """List the shipped scenarios, or print one."""
-    from swarm.scenario.documents import parse_document
+    from swarm.files.documents import parse_document
+    from swarm.files.spelling import quoted, respell, suggest
+    from swarm.files.text import read_text
     from swarm.scenario.examples import examples as shipped_examples
-    from swarm.scenario.text import read_text
-    from swarm.scenario.words import quoted, respell, suggest
 
     shipped = shipped_examples()
     if name is not None:
@@ -59,7 +59,7 @@ def validate(
     run, as it is by every other command.
     """
     from swarm.cli.run_view import outline
-    from swarm.plan import make_plan
+    from swarm.planning.plan import make_plan
 
     with quiet_stdout():
         loaded = load_scenario(scenario, assignments)

@@ -4,8 +4,8 @@ from rich import box
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from swarm.formatting import plural, printable
 from swarm.problems.base import Table
-from swarm.units import plural, printable
 
 
 def _cell(value: object) -> Text:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.codec import Array
 from swarm.designs.blocks import block_labels, block_order, even_blocks, split_blocks
 from swarm.designs.context import DesignContext
 from swarm.designs.convergence import MODEL_LIMIT, Forecast, Model, forecast, tuned_weights
@@ -36,6 +35,7 @@ from swarm.designs.selection import grow, prune, reinforce, skeleton
 from swarm.designs.timing import predict_round, round_trips
 from swarm.designs.weights import ALL_MODES_LIMIT, best_weights, quick_weights
 from swarm.errors import InputError
+from swarm_agents.wire.serialization import Array
 
 LINK_PRICE = 0.25
 """Twice the links must save a sixth of the time: they cost bytes, processor time and resends."""

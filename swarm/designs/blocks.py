@@ -3,11 +3,11 @@
 import networkx as nx
 import numpy as np
 
-from agents.codec import Array
 from swarm.designs.context import DesignContext
 from swarm.designs.cuts import weak_cuts
 from swarm.designs.graphs import Edges, Indices, adjacency, crossing, parts, ranks
 from swarm.designs.rules import Rules, require_robust
+from swarm_agents.wire.serialization import Array
 
 SPLITS = 20
 """How many splits to try, for one that is as robust as asked."""

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from agents.codec import Array
-from agents.frames import HEAD
-from broker.packets import HEADER_BYTES
 from swarm.scenario.fields import Roster
+from swarm_agents.wire.frames import HEAD
+from swarm_agents.wire.serialization import Array
+from swarm_broker.packets import HEADER_BYTES
 
 FRAME_OVERHEAD = HEAD.size + HEADER_BYTES
 """Bytes in a message beside its vector."""

@@ -17,10 +17,10 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.optimize import minimize_scalar
 
-from agents.codec import Array
 from swarm.designs.convergence import resolvent_matrix
 from swarm.designs.model import Design
 from swarm.errors import InputError
+from swarm_agents.wire.serialization import Array
 
 MOST_GAMMA = 0.99
 PROGRAM_LIMIT = 64

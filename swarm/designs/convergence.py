@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.codec import Array
 from swarm.designs.context import DesignContext
 from swarm.designs.graphs import (
     Edges,
@@ -20,6 +19,7 @@ from swarm.designs.graphs import (
     oriented,
     ranks,
 )
+from swarm_agents.wire.serialization import Array
 
 MODEL_LIMIT = 100
 """Above this many agents a formula in the connectivity stands in for the model."""

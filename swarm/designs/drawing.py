@@ -6,10 +6,10 @@ import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from agents.codec import Array
 from swarm.designs.graphs import among, as_edges, oriented, support, weights_on
 from swarm.designs.model import Design
-from swarm.units import format_duration, plural, printable
+from swarm.formatting import format_duration, plural, printable
+from swarm_agents.wire.serialization import Array
 
 SIZE, MARGIN = 800, 60
 MOST_LABELS, MOST_SPARE_LINKS = 80, 3000

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from agents.codec import Array
 from swarm.designs.context import DesignContext
 from swarm.designs.graphs import Edges, Mask, among, as_edges
 from swarm.designs.rules import Rules, read_links, require_robust
 from swarm.designs.settings import DesignSettings, Entry
 from swarm.designs.timing import round_trips
 from swarm.errors import InputError
+from swarm_agents.wire.serialization import Array
 
 _OPTIONS = (
     *("equal_diagonal", "fixed_l", "fixed_w", "prohibit", "prohibit_l", "prohibit_w"),

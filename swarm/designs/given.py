@@ -8,15 +8,15 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from agents.codec import Array
 from swarm.designs.context import DesignContext
 from swarm.designs.graphs import Matrices, laplacian, ranks, support, weights_on
 from swarm.designs.repair import fit_under
 from swarm.designs.rules import read_order
 from swarm.designs.settings import DesignSettings
 from swarm.errors import InputError
-from swarm.scenario.limits import MAX_MAGNITUDE
-from swarm.scenario.text import read_json
+from swarm.files.limits import MAX_MAGNITUDE
+from swarm.files.text import read_json
+from swarm_agents.wire.serialization import Array
 
 ROUNDING = 1e-5
 """Faults this small, relative to the largest entry, are taken for rounding and mended."""

@@ -14,7 +14,6 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from agents.codec import Array
 from swarm.designs.context import DesignContext
 from swarm.designs.cuts import weak_cuts
 from swarm.designs.entries import Entries
@@ -23,6 +22,7 @@ from swarm.designs.repair import fit_under
 from swarm.designs.rules import CONNECTIVITY_SLACK, Rules
 from swarm.designs.selection import WEIGHT_FLOOR, reinforce
 from swarm.errors import InputError, SwarmError
+from swarm_agents.wire.serialization import Array
 
 INTERIOR_POINT_LIMIT = 50
 """The largest matrix for Clarabel. Above it SCS is far quicker, and accurate enough to repair."""

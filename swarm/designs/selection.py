@@ -7,11 +7,11 @@ import numpy as np
 from networkx.utils import UnionFind
 from scipy import linalg, sparse
 
-from agents.codec import Array
 from swarm.designs.cuts import Cut, weak_cuts
 from swarm.designs.graphs import Edges, Mask, across, degrees, dense_laplacian
 from swarm.designs.rules import Rules
 from swarm.errors import InputError
+from swarm_agents.wire.serialization import Array
 
 GREEDY_LIMIT = 300
 """Above this many agents, links are added at random rather than by their effect."""

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from agents.codec import Array
 from swarm.designs.context import FRAME_OVERHEAD, DesignContext, LinkQuality
 from swarm.designs.graphs import (
     Edges,
@@ -24,6 +23,7 @@ from swarm.designs.graphs import (
     support,
     weights_on,
 )
+from swarm_agents.wire.serialization import Array
 
 LEAST_LATENCY = 1e-4
 ROOMY = 0.05

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import linalg
 from scipy.optimize import minimize
 
-from agents.codec import Array
 from swarm.designs.graphs import DENSE_LIMIT, Edges, across, dense_laplacian, laplacian, slow_modes
+from swarm_agents.wire.serialization import Array
 
 ALL_MODES_LIMIT = 200
 

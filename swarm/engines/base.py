@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from agents.machine import Status
-from broker.errors import describe
-from broker.journal import Journal, Record
+from swarm_agents.runtime.machine import Status
+from swarm_broker.errors import describe
+from swarm_broker.journal import Journal, Record
 
 RunStatus: TypeAlias = Literal[
     "converged",

@@ -4,15 +4,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from agents.machine import Status, Verdict
-from broker.journal import Record
-from broker.network import Conditions, Event
-from broker.network.faults import Faults
 from swarm.engines.base import Outcome, RunStatus
-from swarm.units import printable
+from swarm.formatting import printable
+from swarm_agents.problems.base import Verdict
+from swarm_agents.runtime.machine import Status
+from swarm_broker.journal import Record
+from swarm_broker.network import Conditions, Event
+from swarm_broker.network.faults import Faults
 
 if TYPE_CHECKING:
-    from swarm.plan import Plan
+    from swarm.planning.plan import Plan
 
 _MOST_NAMES = 8
 _MESSAGES = {

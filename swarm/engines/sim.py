@@ -15,10 +15,6 @@ from heapq import heappop, heappush
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from agents.machine import Machine, Status, build
-from agents.spec import AgentSpec
-from broker.journal import Journal, Record
-from broker.network import Conditions, Network
 from swarm.engines.base import (
     EngineOptions,
     Observer,
@@ -30,10 +26,14 @@ from swarm.engines.base import (
     network_journal,
 )
 from swarm.engines.referee import INTERRUPTED, Ending, Referee
-from swarm.units import format_duration
+from swarm.formatting import format_duration
+from swarm_agents.runtime.machine import Machine, Status, build
+from swarm_agents.spec import AgentSpec
+from swarm_broker.journal import Journal, Record
+from swarm_broker.network import Conditions, Network
 
 if TYPE_CHECKING:
-    from swarm.plan import Plan
+    from swarm.planning.plan import Plan
 
 _SLICE = 0.05
 """Real seconds between two turns of the event loop."""

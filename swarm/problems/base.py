@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from agents.codec import Array
-from agents.machine import Status
-from agents.spec import Recipe
+from swarm_agents.runtime.machine import Status
+from swarm_agents.spec import Recipe
+from swarm_agents.wire.serialization import Array
 
 
 @dataclass(frozen=True)

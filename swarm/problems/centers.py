@@ -9,13 +9,13 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from agents.codec import Array
-from agents.machine import Status
-from agents.spec import Recipe
 from swarm.errors import InputError
 from swarm.problems.base import Answer, Traits
 from swarm.problems.consensus import ConsensusProblem, ConsensusSettings, relative
 from swarm.scenario.fields import Matrix, Model, Vector
+from swarm_agents.runtime.machine import Status
+from swarm_agents.spec import Recipe
+from swarm_agents.wire.serialization import Array
 
 _MOST_NUMBERS = 50_000_000
 

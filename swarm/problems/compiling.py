@@ -8,8 +8,8 @@ import cvxpy
 import numpy as np
 from scipy import sparse
 
-from agents.terms.custom import UserCodeError
-from agents.terms.program import Program
+from swarm_agents.problems.general.custom import UserCodeError
+from swarm_agents.solvers.program import Program
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt
 
-from agents.codec import Array
-from agents.machine import Status, Verdict
 from swarm.errors import InputError
 from swarm.problems.base import Answer, Problem, Table
 from swarm.scenario.fields import Model
+from swarm_agents.problems.base import Verdict
+from swarm_agents.runtime.machine import Status
+from swarm_agents.wire.serialization import Array
 
 
 class ConsensusSettings(Model):

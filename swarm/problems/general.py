@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agents.codec import Array
-from agents.machine import Status
-from agents.terms.base import NoMinimum, Term
-from agents.terms.custom import UserCodeError
-from agents.terms.survey import Survey
 from swarm.errors import InputError, SwarmError
 from swarm.problems.base import Answer, Traits
 from swarm.problems.consensus import ConsensusProblem, ConsensusSettings, relative
 from swarm.problems.tree import Layout, TreeSettings, flat
 from swarm.scenario.fields import Vector
+from swarm_agents.problems.general.custom import UserCodeError
+from swarm_agents.problems.general.scale import Survey
+from swarm_agents.runtime.machine import Status
+from swarm_agents.solvers.term import NoMinimum, Term
+from swarm_agents.wire.serialization import Array
 
 if TYPE_CHECKING:
     import cvxpy

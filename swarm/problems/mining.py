@@ -6,7 +6,6 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, PositiveInt, model_validator
 
-from agents.codec import Array
 from swarm.errors import InputError, SwarmError
 from swarm.problems.base import Answer, Traits
 from swarm.problems.price import (
@@ -18,6 +17,7 @@ from swarm.problems.price import (
     matrix,
 )
 from swarm.scenario.fields import Matrix
+from swarm_agents.wire.serialization import Array
 
 _MATRICES = ("endurance_cost", "survivability_cost")
 _BY_PLATFORM = ("mission_cost", "payload")

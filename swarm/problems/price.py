@@ -18,15 +18,15 @@ from pydantic import (
     model_validator,
 )
 
-from agents.codec import Array
-from agents.machine import Status
-from agents.spec import Recipe
 from swarm.errors import InputError
+from swarm.files.limits import MAX_AGENTS
+from swarm.files.numbers import is_number
 from swarm.problems.base import Answer, Problem, Table
 from swarm.problems.consensus import relative
 from swarm.scenario.fields import Model, Vector, fault
-from swarm.scenario.limits import MAX_AGENTS
-from swarm.scenario.numbers import is_number
+from swarm_agents.runtime.machine import Status
+from swarm_agents.spec import Recipe
+from swarm_agents.wire.serialization import Array
 
 MAX_ENTRIES = 20_000_000
 """Platforms times tasks."""

@@ -17,20 +17,25 @@ from pydantic import (
     ValidationInfo,
 )
 
-from agents.spec import Recipe
-from agents.terms.base import NoMinimum, Term
-from agents.terms.custom import CustomTerm, UserCodeError, as_functions, call_factory
-from agents.terms.total import Total
 from swarm.errors import InputError, SwarmError
 from swarm.problems.base import Answer
 from swarm.problems.general import GeneralProblem, GeneralSettings, solve_centrally
 from swarm.problems.tree import Layout
 from swarm.problems.units import even_out
 from swarm.scenario.fields import InputFile
+from swarm_agents.problems.general.custom import (
+    CustomTerm,
+    UserCodeError,
+    as_functions,
+    call_factory,
+)
+from swarm_agents.solvers.sum_of_terms import Total
+from swarm_agents.solvers.term import NoMinimum, Term
+from swarm_agents.spec import Recipe
 
 if TYPE_CHECKING:
-    from agents.terms.program import Program
     from swarm.problems.compiling import UserModel
+    from swarm_agents.solvers.program import Program
 
 _PROX_EFFORT = 200.0
 """A plain prox counts as much as the smallest program."""
@@ -136,7 +141,7 @@ class PythonProblem(GeneralProblem):
         part = self._parts[term]
         if part.program is None:
             return CustomTerm.load(self._factory, self.size, part.call)
-        from agents.terms.conic import ProgramTerm
+        from swarm_agents.solvers.conic import ProgramTerm
 
         return ProgramTerm(part.program, self.size)
 
@@ -146,7 +151,7 @@ class PythonProblem(GeneralProblem):
         if proxes := [part.call for part in parts if part.program is None]:
             data |= {"factory": self._factory, "proxes": proxes}
         if programs := [part.program for part in parts if part.program is not None]:
-            from agents.terms.program import join
+            from swarm_agents.solvers.program import join
 
             data["program"] = join(programs).to_wire()
         return Recipe("consensus", data)

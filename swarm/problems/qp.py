@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from agents.codec import Array
-from agents.spec import Recipe
-from agents.terms.base import Term
 from swarm.errors import InputError
 from swarm.problems.base import Answer
 from swarm.problems.general import GeneralProblem, GeneralSettings, solve_centrally
 from swarm.problems.tree import Layout
 from swarm.problems.units import even_out
 from swarm.scenario.fields import LowerBounds, Matrix, Model, UpperBounds, Vector
+from swarm_agents.solvers.term import Term
+from swarm_agents.spec import Recipe
+from swarm_agents.wire.serialization import Array
 
 if TYPE_CHECKING:
-    from agents.terms.program import Program
+    from swarm_agents.solvers.program import Program
 
 _INFINITE = 1e20
 """Bounds beyond this mean none, as they do to OSQP's users."""
@@ -36,7 +36,7 @@ class Part(Model):
     u: UpperBounds | None = None
 
     def program(self, shared: int, place: str) -> "Program":
-        from agents.terms.program import Program
+        from swarm_agents.solvers.program import Program
 
         count = len(self.q)
         if count < shared:
@@ -108,7 +108,7 @@ class QpGenerator(Model):
     """A factor on all costs."""
 
     def draw(self, shared: int, seed: int) -> list["Program"]:
-        from agents.terms.program import Program
+        from swarm_agents.solvers.program import Program
 
         random, count = np.random.default_rng(seed), shared + self.private
         if self.agents * count * (count + self.constraints) > 50_000_000:
@@ -166,12 +166,12 @@ class QpProblem(GeneralProblem):
         super().__init__(groups, layout, units)
 
     def term(self, term: int) -> Term:
-        from agents.terms.conic import ProgramTerm
+        from swarm_agents.solvers.conic import ProgramTerm
 
         return ProgramTerm(self.programs[term], self.size)
 
     def recipe(self, agent: int) -> Recipe:
-        from agents.terms.program import join
+        from swarm_agents.solvers.program import join
 
         program = join([self.programs[term] for term in self.groups[agent]]).to_wire()
         return Recipe("consensus", {"term": "general", "size": self.size, "program": program})

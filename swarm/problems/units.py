@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agents.codec import Array
+from swarm_agents.wire.serialization import Array
 
 if TYPE_CHECKING:
-    from agents.terms.program import Program
+    from swarm_agents.solvers.program import Program
 
 _TOLERATED = 4
 """Variables within so many octaves of each other are left as they are."""

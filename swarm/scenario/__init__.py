@@ -1,1 +1,1 @@
-"""The scenario: its schema, and how its files are read."""
+"""The scenario's schema."""

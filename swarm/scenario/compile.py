@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from broker.network import spec
 from swarm.errors import InputError
 from swarm.scenario import motion
 from swarm.scenario.events import Event
 from swarm.scenario.fields import Roster
 from swarm.scenario.network import Layout, Selection
+from swarm_broker.network import spec
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -27,11 +27,11 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from swarm.errors import InputError
-from swarm.scenario.limits import MAX_MAGNITUDE, MAX_SECONDS
-from swarm.scenario.numbers import Notation, is_number, parse_number, parse_quantity
-from swarm.scenario.tables import read_matrix, read_vector
-from swarm.scenario.words import quoted, respell, suggest, synonym
-from swarm.units import plural
+from swarm.files.limits import MAX_MAGNITUDE, MAX_SECONDS
+from swarm.files.numbers import Notation, is_number, parse_number, parse_quantity
+from swarm.files.spelling import quoted, respell, suggest, synonym
+from swarm.files.tables import read_matrix, read_vector
+from swarm.formatting import plural
 
 
 def fault(place: Sequence[int | str], message: str, *, stray: bool = False) -> PydanticCustomError:

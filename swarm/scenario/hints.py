@@ -7,9 +7,9 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 
+from swarm.files.spelling import respell
 from swarm.scenario.fields import alternatives, fixed_words, keys_of
 from swarm.scenario.overrides import Place
-from swarm.scenario.words import respell
 
 _OPTIONS = ("engine", "broker", "out", "time_scale")
 _EXAMPLES = {

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from swarm.errors import InputError
-from swarm.scenario.documents import parse_document
+from swarm.files.documents import parse_document
+from swarm.files.spelling import quoted, respell, suggest
+from swarm.files.text import read_text
 from swarm.scenario.examples import examples
 from swarm.scenario.messages import Source
 from swarm.scenario.model import Scenario
-from swarm.scenario.text import read_text
-from swarm.scenario.words import quoted, respell, suggest
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 

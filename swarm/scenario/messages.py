@@ -9,10 +9,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from swarm.errors import InputError
+from swarm.files.documents import find_lines
+from swarm.files.spelling import quoted, respell, suggest, synonym
 from swarm.scenario import hints
-from swarm.scenario.documents import find_lines
 from swarm.scenario.overrides import Place, join_key, split_key
-from swarm.scenario.words import quoted, respell, suggest, synonym
 
 _SHOWN = 8
 _NEEDS = {

@@ -19,16 +19,16 @@ from pydantic import (
 
 from swarm.designs.settings import DesignSettings
 from swarm.errors import InputError
+from swarm.files.limits import MAX_AGENTS, MAX_NAME
+from swarm.files.spelling import quoted
 from swarm.problems.settings import ProblemSettings
 from swarm.scenario import shorthands
 from swarm.scenario.algorithm import AlgorithmSettings
 from swarm.scenario.events import Event
 from swarm.scenario.fields import Duration, Model, Roster, Vector, fault, input_file
-from swarm.scenario.limits import MAX_AGENTS, MAX_NAME
 from swarm.scenario.messages import Source, explain
 from swarm.scenario.network import NetworkSettings
 from swarm.scenario.radio import RadioSettings
-from swarm.scenario.words import quoted
 
 VERSION = 1
 

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from broker.network.spec import Distribution
 from swarm.errors import InputError
 from swarm.scenario.fields import AgentRef, Bandwidth, Duration, Model, Probability, fault
+from swarm_broker.network.spec import Distribution
 
 _SHORTEST_PERIOD = 1e-3
 

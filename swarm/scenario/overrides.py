@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from swarm.errors import InputError
-from swarm.scenario.documents import parse_document
-from swarm.scenario.words import quoted, respell
+from swarm.files.documents import parse_document
+from swarm.files.spelling import quoted, respell
 
 Place = tuple[int | str, ...]
 

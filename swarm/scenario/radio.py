@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from swarm.errors import InputError
+from swarm.files.limits import MAX_RADIO_LINKS
+from swarm.files.tables import read_pairs
+from swarm.formatting import plural
 from swarm.scenario.fields import AgentRef, Matrix, Model, Roster, fault, input_file
-from swarm.scenario.limits import MAX_RADIO_LINKS
-from swarm.scenario.tables import read_pairs
-from swarm.units import plural
 
 DESCRIPTIONS = ("topology", "links", "positions")
 OPTION_OF = {

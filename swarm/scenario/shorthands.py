@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from swarm.files.limits import MAX_AGENTS
+from swarm.files.spelling import quoted, respell, suggest
 from swarm.scenario.fields import fault
-from swarm.scenario.limits import MAX_AGENTS
 from swarm.scenario.overrides import Place, overridden, split_key
 from swarm.scenario.radio import DESCRIPTIONS, OPTION_OF
-from swarm.scenario.words import quoted, respell, suggest
 
 BY_ONE_WORD = {"radio": "topology", "design": "method", "algorithm": "method"}
 """The key that a section stands for when it is one word, as in `radio: ring`."""

@@ -11,9 +11,9 @@ import pytest
 if TYPE_CHECKING:
     from pytest_asyncio import fixture
 
-    from broker.server import PrivateBroker
     from swarm.scenario.loading import ScenarioLike
     from swarm.testing.running import RunningSwarm
+    from swarm_broker.mqtt.server import PrivateBroker
 else:
     try:
         from pytest_asyncio import fixture
@@ -38,7 +38,7 @@ async def swarm_broker(request: pytest.FixtureRequest) -> AsyncIterator[PrivateB
 
     Parametrize it indirectly with "mosquitto" or "amqtt" to choose one.
     """
-    from broker.server import PrivateBroker, find_mosquitto
+    from swarm_broker.mqtt.server import PrivateBroker, find_mosquitto
 
     kind = getattr(request, "param", None)
     if kind == "mosquitto" and find_mosquitto() is None:

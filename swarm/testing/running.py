@@ -7,15 +7,15 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from agents.machine import Status
-from broker.control import Intervention
-from broker.network import Event
 from swarm.api import run_async
 from swarm.engines.mqtt.monitor import Monitor
 from swarm.errors import InputError, SwarmError
-from swarm.records.summary import Result
+from swarm.results.summary import Result
 from swarm.scenario.compile import network_spec
 from swarm.scenario.loading import ScenarioLike, load
+from swarm_agents.runtime.machine import Status
+from swarm_broker.mqtt.control import Intervention
+from swarm_broker.network import Event
 
 _POLL_SECONDS = 0.01
 

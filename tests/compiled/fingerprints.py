@@ -6,10 +6,10 @@ import sys
 from pathlib import Path
 
 import swarm
-from agents.machine import METHODS
 from benchmarks.campaign import draw
 from swarm.engines import sim
 from swarm.scenario.examples import examples
+from swarm_agents.runtime.machine import METHODS
 
 
 def cases():

@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from unittest.mock import patch
 
 import swarm
-from swarm.comparison.workers import Workers
+from swarm.results.comparison.workers import Workers
 
 
 def _at_once(task, *arguments):
@@ -16,5 +16,5 @@ def _at_once(task, *arguments):
 
 def compare_here(*arguments, **options):
     here = nullcontext(Workers(_at_once, lambda: 1))
-    with patch("swarm.comparison.runner.open_workers", return_value=here):
+    with patch("swarm.results.comparison.runner.open_workers", return_value=here):
         return swarm.compare(*arguments, **options)

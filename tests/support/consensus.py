@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import TypeAdapter
 
-from agents.machine import Verdict
 from swarm.problems.consensus import relative
 from swarm.problems.settings import ProblemSettings
+from swarm_agents.problems.base import Verdict
 from tests.support.waves import drive
 
 _SETTINGS = TypeAdapter(ProblemSettings)

@@ -7,7 +7,7 @@ import numpy as np
 
 from swarm.engines import sim
 from swarm.engines.base import EngineOptions
-from swarm.plan import make_plan
+from swarm.planning.plan import make_plan
 from swarm.scenario.loading import load
 
 CENTERS = [[0, 1], [2, 5], [4, 0], [6, 2]]

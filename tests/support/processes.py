@@ -9,8 +9,8 @@ import time
 
 import psutil
 
-from broker.address import parse
-from broker.client import Connection
+from swarm_broker.mqtt.address import parse
+from swarm_broker.mqtt.client import Connection
 from tests.support.links import CENTERS
 
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.codec import decode, encode
-from agents.goals import build_goal
-from agents.goals.base import Decision, Tally
-from agents.machine import Status
-from agents.spec import Recipe
 from swarm.problems.base import Answer
+from swarm_agents.problems import build_goal
+from swarm_agents.problems.base import Decision, Tally
+from swarm_agents.runtime.machine import Status
+from swarm_agents.spec import Recipe
+from swarm_agents.wire.serialization import decode, encode
 
 
 @dataclass

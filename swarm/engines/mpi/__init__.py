@@ -16,16 +16,16 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from broker.network import Link
 from swarm.engines.base import EngineOptions, Outcome, Progress
 from swarm.engines.mpi.launch import launch
 from swarm.engines.mpi.messages import Job
 from swarm.engines.mpi.monitor import Monitor
 from swarm.engines.referee import INTERRUPTED, Ending
 from swarm.errors import SwarmError
+from swarm_broker.network import Link
 
 if TYPE_CHECKING:
-    from swarm.plan import Plan
+    from swarm.planning.plan import Plan
 
 _LAUNCHER_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _LEAST_RANK_LIMIT = 16

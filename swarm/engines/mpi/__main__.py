@@ -4,10 +4,10 @@ import asyncio
 import contextlib
 import sys
 
-from agents import codec
 from swarm.engines.mpi import world
 from swarm.engines.mpi.launch import read_frame, write_frame
 from swarm.engines.mpi.messages import Job
+from swarm_agents.wire import serialization
 
 _STOP_SECONDS = 15.0
 
@@ -23,7 +23,7 @@ async def _relay(address: str) -> None:
             write_frame(writer, report)
 
     stop = asyncio.Event()
-    run = asyncio.create_task(world.conduct(codec.decode(data, Job), tell, stop))
+    run = asyncio.create_task(world.conduct(serialization.decode(data, Job), tell, stop))
     hung_up = asyncio.create_task(read_frame(reader))
     await asyncio.wait([run, hung_up], return_when=asyncio.FIRST_COMPLETED)
     stop.set()

@@ -13,10 +13,10 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
-from agents import codec
-from broker.lifeline import ONE_THREAD
 from swarm.engines.mpi.messages import Job, Tell
 from swarm.errors import SwarmError
+from swarm_agents.wire import serialization
+from swarm_broker.subprocesses import ONE_THREAD
 
 _OVERSUBSCRIBE = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
@@ -57,7 +57,7 @@ async def launch(ranks: int, job: Job, tell: Tell, stop: asyncio.Event) -> None:
             await stop.wait()
             writer.write_eof()
 
-        write_frame(writer, codec.encode(job))
+        write_frame(writer, serialization.encode(job))
         hanging_up = asyncio.create_task(hang_up())
         try:
             while (report := await read_frame(reader)) is not None:

@@ -1,14 +1,14 @@
-"""What the monitor and the ranks tell each other. All of it travels with `agents.codec`."""
+"""What the monitor and the ranks tell each other. All of it travels with `serialization`."""
 
 from collections.abc import Callable
 from typing import TypeAlias
 
 from msgspec import Struct
 
-from agents.machine import Status
-from agents.spec import AgentSpec
-from broker.journal import Record
-from broker.network import NetworkSpec
+from swarm_agents.runtime.machine import Status
+from swarm_agents.spec import AgentSpec
+from swarm_broker.journal import Record
+from swarm_broker.network import NetworkSpec
 
 Tell: TypeAlias = Callable[[bytes], None]
 """Takes an encoded `Report` to the monitor."""

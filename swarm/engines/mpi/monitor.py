@@ -6,16 +6,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from agents import codec
-from broker.clock import Clock
-from broker.journal import Record
-from broker.network import Conditions
 from swarm.engines.base import Outcome, Progress, agent_journal, network_journal
 from swarm.engines.mpi.messages import Job, Report
 from swarm.engines.referee import Ending, Referee
+from swarm_agents.wire import serialization
+from swarm_broker.clock import Clock
+from swarm_broker.journal import Record
+from swarm_broker.network import Conditions
 
 if TYPE_CHECKING:
-    from swarm.plan import Plan
+    from swarm.planning.plan import Plan
 
 _FLUSH_SECONDS = 0.25
 
@@ -44,7 +44,7 @@ class Monitor:
 
     def take(self, data: bytes) -> None:
         """Take in a rank's report."""
-        report = codec.decode(data, Report)
+        report = serialization.decode(data, Report)
         self._traffic[report.rank] = report.traffic
         for agent, records in report.records:
             (self._journal if agent is None else self._journals[agent]).extend(records)

@@ -7,17 +7,17 @@ from collections.abc import Callable
 
 import msgspec
 
-from agents import codec
-from agents.driver import Driver
-from agents.machine import Machine, build
-from agents.spec import AgentSpec
-from broker.clock import Clock
-from broker.journal import Record
-from broker.network import Conditions, Network
-from broker.packets import Delivery, Send
 from swarm.engines.base import error_record
 from swarm.engines.mpi.messages import Job, Report, Tell, rank_of
 from swarm.engines.mpi.post import Post, Tag
+from swarm_agents.process.driver import Driver
+from swarm_agents.runtime.machine import Machine, build
+from swarm_agents.spec import AgentSpec
+from swarm_agents.wire import serialization
+from swarm_broker.clock import Clock
+from swarm_broker.journal import Record
+from swarm_broker.network import Conditions, Network
+from swarm_broker.packets import Delivery, Send
 
 _REPORT_SECONDS = 0.2
 _Batch = dict[int, list[Delivery]]
@@ -177,7 +177,7 @@ class Rank:
             failures=self.failures,
         )
         self.records, self.failures = [], []
-        self._tell(codec.encode(report))
+        self._tell(serialization.encode(report))
 
     async def _leave(self) -> None:
         """Make a last report, and go on receiving until no rank has a message under way."""

@@ -10,10 +10,10 @@ from functools import cache
 
 from msgspec.structs import replace
 
-from agents import codec
-from agents.spec import AgentSpec
 from swarm.engines.mpi.messages import Job, Tell, rank_of
 from swarm.errors import SwarmError
+from swarm_agents.spec import AgentSpec
+from swarm_agents.wire import serialization
 
 try:
     from mpi4py import MPI
@@ -58,7 +58,7 @@ async def conduct(job: Job, tell: Tell, stop: asyncio.Event) -> None:
     for spec in job.specs:
         shares[rank_of(spec.id, len(job.specs), _orders.size)].append(spec)
     for rank in range(1, _orders.size):
-        _orders.send(rank, Tag.JOB, codec.encode(replace(job, specs=shares[rank])))
+        _orders.send(rank, Tag.JOB, serialization.encode(replace(job, specs=shares[rank])))
     while not _orders.settled():
         await _orders.rest()
     await Rank(_traffic, replace(job, specs=shares[0]), tell, stop).run()
@@ -73,7 +73,7 @@ def _serve() -> None:
 def _next_job() -> Job | None:
     while True:
         for tag, data in _orders.receive():
-            return codec.decode(data, Job) if tag == Tag.JOB else None
+            return serialization.decode(data, Job) if tag == Tag.JOB else None
         _orders.nap()
 
 

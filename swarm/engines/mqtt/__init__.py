@@ -6,15 +6,15 @@ from collections.abc import Callable
 from contextlib import AsyncExitStack
 from pathlib import Path
 
-from broker.address import BrokerError
-from broker.server import PrivateBroker
 from swarm.engines.base import EngineOptions, Outcome, Progress
+from swarm.engines.joining import broker_address, check_run_id, check_system
 from swarm.engines.mqtt.launcher import Launcher
 from swarm.engines.mqtt.monitor import Monitor
 from swarm.engines.referee import INTERRUPTED
 from swarm.errors import InputError, SwarmError
-from swarm.joining import broker_address, check_run_id, check_system
-from swarm.plan import Plan
+from swarm.planning.plan import Plan
+from swarm_broker.mqtt.address import BrokerError
+from swarm_broker.mqtt.server import PrivateBroker
 
 _OWN_BROKER_SECONDS = 3.0
 """How long `swarm run` tries a broker. Only separate services may have been started before it."""

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from statistics import fmean
 
-from swarm.engines.mqtt.seats import Seat, all_reports
-from swarm.plan import Plan
-from swarm.units import format_duration
+from swarm.engines.mqtt.members import Seat, all_reports
+from swarm.formatting import format_duration
+from swarm.planning.plan import Plan
 
 _SHARE_OF_LATENCY = 0.5
 _LEAST_LAG = 0.003

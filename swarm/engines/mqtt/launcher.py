@@ -2,15 +2,15 @@
 
 import msgspec
 
-from agents.goals import KINDS
-from agents.machine import METHODS
-from agents.supervisor import Exit, Orders
-from broker.address import Address
-from broker.lifeline import ONE_THREAD, Helper
-from broker.topics import Role, member_name
 from swarm.engines.base import EngineOptions
 from swarm.engines.mqtt.monitor import Monitor
-from swarm.plan import Plan
+from swarm.planning.plan import Plan
+from swarm_agents.problems import KINDS
+from swarm_agents.process.supervisor import Exit, Orders
+from swarm_agents.runtime.machine import METHODS
+from swarm_broker.mqtt.address import Address
+from swarm_broker.mqtt.topics import Role, member_name
+from swarm_broker.subprocesses import ONE_THREAD, Helper
 
 
 class Launcher:
@@ -20,7 +20,7 @@ class Launcher:
         entries = {METHODS[spec.method] for spec in plan.specs}
         entries |= {KINDS[spec.recipe.kind] for spec in plan.specs}
         if any(spec.recipe.data.get("program") for spec in plan.specs):
-            entries.add("agents.terms.conic")
+            entries.add("swarm_agents.solvers.conic")
         factory = getattr(plan.scenario.problem, "factory", None)
         orders = Orders(
             address=address,
@@ -31,7 +31,9 @@ class Launcher:
             preload=sorted(entry.partition(":")[0] for entry in entries),
         )
         self._monitor = monitor
-        self._helper = Helper("agents.supervisor", msgspec.json.encode(orders), ONE_THREAD)
+        self._helper = Helper(
+            "swarm_agents.process.supervisor", msgspec.json.encode(orders), ONE_THREAD
+        )
         monitor.checks.append(self._check)
 
     async def stop(self) -> None:

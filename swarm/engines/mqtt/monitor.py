@@ -11,20 +11,20 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from agents import codec
-from agents.machine import Status
-from broker.address import Address, BrokerError
-from broker.clock import Alarm, Clock
-from broker.control import Intervention, Report
-from broker.journal import Record
-from broker.network import Conditions, Event
-from broker.topics import member_name
 from swarm.engines.base import EngineOptions, Outcome, Progress, network_journal
 from swarm.engines.mqtt import health
-from swarm.engines.mqtt.roll import Roll
-from swarm.engines.mqtt.seats import Seat, traffic
+from swarm.engines.mqtt.members import Seat, traffic
+from swarm.engines.mqtt.membership import Roll
 from swarm.engines.referee import Ending, Referee
-from swarm.plan import Plan
+from swarm.planning.plan import Plan
+from swarm_agents.runtime.machine import Status
+from swarm_agents.wire import serialization
+from swarm_broker.clock import Alarm, Clock
+from swarm_broker.journal import Record
+from swarm_broker.mqtt.address import Address, BrokerError
+from swarm_broker.mqtt.control import Intervention, Report
+from swarm_broker.mqtt.topics import member_name
+from swarm_broker.network import Conditions, Event
 
 _TICK_SECONDS = 0.1
 _BEAT_SECONDS = 1.0
@@ -206,7 +206,7 @@ class Monitor:
         if self._ending is not None and self._ending.status in ("converged", "partitioned"):
             return  # The answer is what the referee saw.
         try:
-            status = codec.decode(report.status, Status)
+            status = serialization.decode(report.status, Status)
         except ValueError:
             return
         if status.id != agent:

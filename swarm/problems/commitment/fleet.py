@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from swarm.errors import InputError
-from swarm.scenario.text import read_json
+from swarm.files.text import read_json
 
 
 class _Record(BaseModel):

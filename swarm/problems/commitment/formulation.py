@@ -14,9 +14,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from agents.codec import Array
-from agents.terms.program import Indices, Program
 from swarm.problems.commitment.fleet import Fleet, Point, Thermal
+from swarm_agents.solvers.program import Indices, Program
+from swarm_agents.wire.serialization import Array
 
 _Sum = Sequence[tuple[float, Indices]]
 """One linear expression for each of several rows: coefficients, and the variable in each row."""

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from agents.codec import Array
-from agents.machine import Status
-from agents.spec import Recipe
-from agents.terms.program import Program, join
 from swarm.errors import SwarmError
 from swarm.problems.base import Answer, Table, Traits
 from swarm.problems.consensus import relative
 from swarm.problems.general import SolvedByAgents
+from swarm_agents.runtime.machine import Status
+from swarm_agents.solvers.program import Program, join
+from swarm_agents.spec import Recipe
+from swarm_agents.wire.serialization import Array
 
 
 class CommitmentProblem(SolvedByAgents):

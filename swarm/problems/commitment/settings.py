@@ -12,12 +12,12 @@ from pydantic import (
     model_validator,
 )
 
-from agents.codec import Array
 from swarm.errors import InputError
+from swarm.files.spelling import quoted, respell, suggest
 from swarm.problems.commitment.fleet import Fleet, draw_fleet, read_fleet
 from swarm.problems.consensus import ConsensusSettings
 from swarm.scenario.fields import InputFile, Model, Probability, Vector
-from swarm.scenario.words import quoted, respell, suggest
+from swarm_agents.wire.serialization import Array
 
 if TYPE_CHECKING:
     from swarm.problems.commitment.problem import CommitmentProblem

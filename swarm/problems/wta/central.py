@@ -6,8 +6,8 @@ import warnings
 
 import numpy as np
 
-from agents.codec import Array
 from swarm.errors import SwarmError
+from swarm_agents.wire.serialization import Array
 
 _ACCURACY = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 _SECONDS = 60.0

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.codec import Array
 from swarm.errors import InputError
-from swarm.scenario.limits import MAX_AGENTS
-from swarm.scenario.tables import Line, read_lines
+from swarm.files.limits import MAX_AGENTS
+from swarm.files.tables import Line, read_lines
+from swarm_agents.wire.serialization import Array
 
 
 def read_instance(path: Path) -> tuple[Array, Array, float]:

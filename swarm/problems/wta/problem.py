@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from agents.codec import Array
 from swarm.problems.base import Answer, Traits
 from swarm.problems.price import PriceProblem
 from swarm.problems.wta.central import solve_relaxed, solve_whole, survival
+from swarm_agents.wire.serialization import Array
 
 
 class AssignmentProblem(PriceProblem):

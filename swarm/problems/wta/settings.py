@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, PositiveInt, model_validator
 
-from agents.codec import Array
 from swarm.errors import InputError
 from swarm.problems.price import (
     OneOrEach,
@@ -19,6 +18,7 @@ from swarm.problems.wta.instance import read_instance
 from swarm.problems.wta.problem import AssignmentProblem
 from swarm.problems.wta.staged import Stage, StagedProblem
 from swarm.scenario.fields import InputFile, Model, ProbabilityMatrix, fault
+from swarm_agents.wire.serialization import Array
 
 _MAX_STAGES = 1000
 _MAX_UNITS = 10**9

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from agents.codec import Array
-from agents.machine import Status
-from agents.spec import Recipe
 from swarm.problems.base import Answer, Table, Traits
 from swarm.problems.wta.central import survival
 from swarm.problems.wta.problem import AssignmentProblem
+from swarm_agents.runtime.machine import Status
+from swarm_agents.spec import Recipe
+from swarm_agents.wire.serialization import Array
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""`quadratic` and `median`."""

@@ -1,0 +1,1 @@
+"""`qp` and `python`: any convex term."""

@@ -1,0 +1,48 @@
+"""The scale of a term, found from a few of its proxes."""
+
+import numpy as np
+
+from swarm_agents.solvers.term import Term
+from swarm_agents.wire.serialization import Array
+
+
+class Survey:
+    """Looks at a term from a point of its domain near the origin, so that only costs show."""
+
+    def __init__(self, term: Term) -> None:
+        self._term = term
+        self._start = term.domain().solve(np.cos(np.arange(term.size) + 1.0), 1.0).x
+        near = 0.1 * max(1.0, float(np.abs(self._start).max()))
+        step = 1.0
+        while np.abs(moved := self._move(step)).max() > near and step > 1e-15:
+            step /= 30
+        while np.abs(moved).max() < near / 1000 and step < 1e9:
+            step *= 30
+            moved = self._move(step)
+        measurable = np.abs(moved).max() > 1e-6 * near
+        if measurable:
+            step, moved = self._unhindered(step, moved)
+        self._step = step
+        self.slope: Array = moved / step * measurable
+        """A subgradient there; 0 if the point is a minimum."""
+
+    def reach(self) -> float:
+        """How far from the origin the term's minimum is, or its domain if it has no minimum."""
+        far, farther = (
+            float(np.linalg.norm(self._start - self._move(self._step * factor)))
+            for factor in (1e6, 4e6)
+        )
+        return far if farther <= 2 * far else float(np.linalg.norm(self._start))
+
+    def _unhindered(self, step: float, moved: Array) -> tuple[float, Array]:
+        """Shorten a step whose move has run into the minimum, and so understates the slope."""
+        short, move = step, moved
+        while short > 1e-15:
+            less = self._move(short / 30)
+            if np.abs(less).max() < np.abs(move).max() / 3:
+                return short, move
+            short, move = short / 30, less
+        return step, moved  # a move that never shrinks is the solver's error
+
+    def _move(self, step: float) -> Array:
+        return self._start - self._term.solve(self._start, step).x

@@ -1,0 +1,1 @@
+"""What the problems in price form share."""

@@ -1,0 +1,1 @@
+"""QP, cone and LP solves, which know no problem kind."""

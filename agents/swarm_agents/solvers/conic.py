@@ -1,0 +1,181 @@
+"""The prox of a `Program`, by the cheapest solver that gives a full-precision answer.
+
+A quadratic program first tries the constraints that bound last time. If they have changed too much,
+OSQP finds the new ones, and failing that Clarabel. Large programs and those with cones go straight
+to Clarabel: OSQP needs too many iterations there. Once the point has nearly come to rest, an answer
+on cones is polished.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from swarm_agents.solvers.active_set import PRECISION, ActiveSet
+from swarm_agents.solvers.interior import InteriorPoint
+from swarm_agents.solvers.polish import Polisher
+from swarm_agents.solvers.program import Program
+from swarm_agents.solvers.term import NoMinimum, Solution
+from swarm_agents.wire.serialization import Array
+
+_MOST_FOR_OSQP = 5000
+"""Variables and rows."""
+_ROUGH = 1e-8
+"""The precision of an interior point."""
+_AT_REST = 1e-3
+"""A relative move below which an interior point's own error starts to matter."""
+
+
+class ProgramTerm:
+    """A `Term` on a vector of `size` entries, of which the program may use only some."""
+
+    def __init__(self, program: Program, size: int) -> None:
+        self.size = size
+        self._program = program
+        self._unit = program.slopes()[1] or 1.0
+        self._osqp: Any = None
+        self._osqp_stiffness = 0.0
+        self._osqp_rest = 0
+        """Proxes for which OSQP is passed over, after it has failed."""
+        self._z = np.zeros(len(program.q))
+
+    def solve(self, y: Array, step: float) -> Solution:
+        index = self._program.index
+        self._z, precision = self._minimise(y[index], 1 / (step * self._unit))
+        x = y.copy()
+        x[index] = self._z[: len(index)]
+        return Solution(x, self._program.cost(self._z), precision)
+
+    def domain(self) -> "ProgramTerm":
+        return ProgramTerm(replace(self._program.weighted(0.0), P=None), self.size)
+
+    def recession(self) -> "ProgramTerm":
+        return ProgramTerm(self._program.recession(), self.size)
+
+    def slopes(self) -> tuple[float, float]:
+        return self._program.slopes()
+
+    def hessian(self) -> Array:
+        hessian, index = np.zeros((self.size, self.size)), self._program.index
+        hessian[np.ix_(index, index)] = self._program.hessian()
+        return hessian
+
+    @cached_property
+    def _scaled(self) -> Program:
+        return _unit_rows(self._program.weighted(1 / self._unit))
+
+    @cached_property
+    def _active(self) -> ActiveSet | None:
+        small = not self._program.cones and sum(self._program.A.shape) <= _MOST_FOR_OSQP
+        return ActiveSet(self._scaled) if small else None
+
+    @cached_property
+    def _interior(self) -> InteriorPoint:
+        return InteriorPoint(self._scaled, 1e-11)
+
+    @cached_property
+    def _polisher(self) -> Polisher | None:
+        return Polisher(self._scaled) if Polisher.suits(self._program) else None
+
+    def _is_at_rest(self, x: Array) -> bool:
+        return bool(np.abs(x - self._z[: len(x)]).max() <= _AT_REST * max(1.0, np.abs(x).max()))
+
+    def _minimise(self, y: Array, stiffness: float) -> tuple[Array, float]:
+        active = self._active
+        if active is not None:
+            exact = active.solve(y, stiffness, changes=2)
+            if exact is None and self._osqp_rest == 0:
+                active.guess(*self._first_order(y, stiffness))
+                exact = active.solve(y, stiffness, changes=2)
+                self._osqp_rest = 10 if exact is None else 0
+            if exact is not None:
+                return exact, PRECISION
+            self._osqp_rest -= 1
+        for origin in (self._z, np.zeros_like(self._z)):
+            status, z, multipliers, _, gap = rough = self._interior.solve(y, stiffness, origin)
+            polisher = self._polisher if self._is_at_rest(z[: len(y)]) else None
+            if polisher and (exact := polisher.solve(y, stiffness, rough)) is not None:
+                return exact, PRECISION
+            if active is not None and np.isfinite(z).all() and "Infeasible" not in status:
+                active.guess(z, multipliers)
+                if (exact := active.solve(y, stiffness, changes=4)) is not None:
+                    return exact, PRECISION
+            if status in ("Solved", "AlmostSolved"):
+                # The solver's gap is small beside the steepest cost, which may dwarf the optimum.
+                doubt = gap * self._unit / max(1.0, abs(self._program.cost(z)))
+                return z, min(1.0, max(_ROUGH, doubt / 100))
+        diagnose(self._scaled)
+        if "Infeasible" in status and self._interior.insist():
+            return self._minimise(y, stiffness)
+        if "Infeasible" in status or not np.isfinite(z).all():
+            raise RuntimeError(f"Clarabel ended with {status}; try rescaling the model")
+        return z, 1.0  # good enough to go on from, but no ground for a verdict
+
+    def _first_order(self, y: Array, stiffness: float) -> tuple[Array, Array]:
+        import osqp
+
+        program = self._scaled
+        q = program.q.copy()
+        q[: len(y)] -= stiffness * y
+        if self._osqp is None or stiffness != self._osqp_stiffness:
+            diagonal = np.where(np.arange(len(q)) < len(y), stiffness, 0.0)
+            hessian = sparse.triu(program.P + sparse.diags_array(diagonal))
+            self._osqp, self._osqp_stiffness = osqp.OSQP(algebra="builtin"), stiffness
+            self._osqp.setup(
+                _narrow(hessian),
+                q,
+                _narrow(program.A),
+                program.low,
+                program.high,
+                verbose=False,
+                eps_abs=1e-7,
+                eps_rel=1e-7,
+                max_iter=2000,
+                adaptive_rho_interval=50,
+            )
+        self._osqp.update(q=q)
+        result = self._osqp.solve(raise_error=False)
+        if "infeasible" in result.info.status or not np.isfinite(result.x).all():
+            self._osqp = None
+            return self._z, np.zeros(len(program.low))
+        return result.x, result.y
+
+
+def diagnose(program: Program) -> None:
+    """Raise `NoMinimum` if that is why a prox has failed. A second solver must confirm it."""
+    if _least(program.weighted(0.0)) == math.inf:
+        raise NoMinimum("infeasible")
+    count = len(program.q)
+    reach = (np.arange(count) >= len(program.index)).astype(float)
+    rays = program.recession().constrained(sparse.eye_array(count), -reach, reach)
+    if _least(rays) < -1e-6 * np.abs(program.q).max():
+        raise NoMinimum("unbounded")
+
+
+def _least(program: Program) -> float:
+    """The optimum of a linear cost that is bounded below; NaN if the solver cannot tell."""
+    if not program.cones:
+        from swarm_agents.solvers.highs import Highs
+
+        return Highs(program).solve().value
+    status, z, *_ = InteriorPoint(program, 1e-9).solve(np.zeros(0), 0.0, np.zeros(len(program.q)))
+    return {"Solved": program.cost(z), "PrimalInfeasible": math.inf}.get(status, math.nan)
+
+
+def _unit_rows(program: Program) -> Program:
+    if not len(program.low):
+        return program
+    sizes = abs(program.A).max(axis=1).toarray().ravel()
+    factors = 1 / np.where(sizes > 0, sizes, 1.0)
+    rows = sparse.diags_array(factors) @ program.A
+    return replace(program, A=rows, low=factors * program.low, high=factors * program.high)
+
+
+def _narrow(matrix: Any) -> Any:
+    """The form that OSQP takes without a warning."""
+    matrix = sparse.csc_matrix(matrix)
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    return matrix

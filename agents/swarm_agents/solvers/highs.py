@@ -1,0 +1,70 @@
+"""HiGHS on the linear part of a `Program`. Between solves it keeps its basis."""
+
+import math
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from swarm_agents.solvers.program import Program, as_bounds
+from swarm_agents.wire.serialization import Array
+
+_STATUS = highspy.HighsModelStatus
+
+
+class Vertex(NamedTuple):
+    value: float
+    """The cost of `z`; `inf` if no feasible point was found."""
+    z: Array
+    bound: float
+    """Proven; `inf` if there is no feasible point."""
+
+
+class Highs:
+    """`whole` makes the integer variables so. `options` are HiGHS's own."""
+
+    def __init__(self, program: Program, whole: bool = False, **options: Any) -> None:
+        program, self._low, self._high = as_bounds(program)
+        self._whole = whole
+        model = highspy.HighsLp()
+        model.num_row_, model.num_col_ = program.A.shape
+        model.col_cost_, model.offset_ = program.q, program.offset
+        model.col_lower_, model.col_upper_ = self._low, self._high
+        model.row_lower_, model.row_upper_ = program.low, program.high
+        matrix = model.a_matrix_
+        matrix.start_, matrix.index_ = program.A.indptr, program.A.indices
+        matrix.value_ = program.A.data
+        if whole:
+            model.integrality_ = [highspy.HighsVarType(int(flag)) for flag in program.integer]
+        self._highs = highspy.Highs()
+        for name, value in ({"output_flag": False} | options).items():
+            self._highs.setOptionValue(name, value)
+        if self._highs.passModel(model) == highspy.HighsStatus.kError:
+            raise RuntimeError("the model has numbers too large for HiGHS; rescale it")
+
+    def bounds(self, count: int) -> tuple[Array, Array]:
+        """The program's own bounds on its first variables, which must lie between 0 and 1."""
+        return np.maximum(self._low[:count], 0.0), np.minimum(self._high[:count], 1.0)
+
+    def price(self, costs: Array) -> None:
+        """Set the costs of the first variables."""
+        self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+
+    def confine(self, low: Array, high: Array) -> None:
+        """Keep the first variables within these limits, as well as their own bounds."""
+        count = len(low)
+        low, high = np.maximum(low, self._low[:count]), np.minimum(high, self._high[:count])
+        self._highs.changeColsBounds(count, np.arange(count, dtype=np.int32), low, high)
+
+    def solve(self) -> Vertex:
+        """The cost must be bounded below."""
+        self._highs.run()
+        status, info = self._highs.getModelStatus(), self._highs.getInfo()
+        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+            return Vertex(math.inf, np.zeros(0), math.inf)
+        if status not in (_STATUS.kOptimal, _STATUS.kSolutionLimit):
+            raise RuntimeError(f"HiGHS ended with {self._highs.modelStatusToString(status)}")
+        found = info.primal_solution_status == 2 or status == _STATUS.kOptimal
+        value = info.objective_function_value if found else math.inf
+        z = np.array(self._highs.getSolution().col_value)
+        return Vertex(value, z, info.mip_dual_bound if self._whole else value)

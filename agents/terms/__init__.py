@@ -1,1 +1,0 @@
-"""Prox solvers, one module for each kind of local cost."""

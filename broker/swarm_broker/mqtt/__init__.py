@@ -1,0 +1,1 @@
+"""Topics, frames, the client, the broker and the network layer's process."""

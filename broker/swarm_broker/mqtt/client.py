@@ -1,0 +1,201 @@
+"""An MQTT connection that comes back after a broker restart and reads messages in batches."""
+
+import asyncio
+import contextlib
+import socket
+import ssl
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn, TypeAlias
+
+import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt.client import MQTTMessage
+
+from swarm_broker.mqtt.address import Address, BrokerError
+
+Message: TypeAlias = tuple[str, bytes]
+"""A topic and a payload."""
+
+_BATCH = 256
+_RETRY_SECONDS = 0.2
+_BUSY = "Server unavailable"
+
+
+class _Client(aiomqtt.Client):
+    """aiomqtt with a short path for QoS 0. All use of its private parts is in this class.
+
+    aiomqtt spends a task and several turns of the loop on each message, which costs more than a
+    round of the algorithm. Here a publish goes straight to the socket, and all that has arrived is
+    handed over in one call.
+    """
+
+    def take_over(self, receive: Callable[[list[Message]], None]) -> None:
+        paho = self._client
+        self._receive = receive
+        self._inbox: list[Message] = []
+        self._socket: Any = paho.socket()
+        paho.disable_logger()
+        paho.on_message = self._collect
+        paho.on_publish = None
+        paho.on_socket_register_write = None
+        if self._socket is None:
+            raise aiomqtt.MqttError("it closed the connection")
+        self._loop.add_reader(self._socket.fileno(), self._read)
+
+    def send(self, topic: str, payload: bytes) -> None:
+        paho = self._client
+        paho.publish(topic, payload)
+        if paho.want_write() and paho.socket() is not None:
+            self._loop.add_writer(self._socket.fileno(), paho.loop_write)
+
+    async def until_lost(self) -> None:
+        await asyncio.shield(self._disconnected)
+
+    async def drain(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while self._client.want_write() and self._client.socket() and time.monotonic() < deadline:
+            await asyncio.sleep(0.005)
+
+    def _collect(self, _client: object, _userdata: object, message: MQTTMessage) -> None:
+        self._inbox.append((message.topic, bytes(message.payload)))
+
+    def _read(self) -> None:
+        inbox, seen = self._inbox, -1
+        while seen < len(inbox) < _BATCH or self._decrypted():
+            seen = len(inbox)
+            self._client.loop_read()
+        if inbox:
+            self._inbox = []
+            self._receive(inbox)
+
+    def _decrypted(self) -> bool:
+        """Whether TLS holds bytes for us, of which the loop would never hear."""
+        return isinstance(self._socket, ssl.SSLSocket) and self._socket.pending() > 0
+
+
+class Connection:
+    """Stays subscribed to `topics`, and passes what arrives to `receive`. Everything is QoS 0."""
+
+    def __init__(
+        self,
+        address: Address,
+        topics: Sequence[str],
+        receive: Callable[[list[Message]], None],
+        connected: Callable[[], None],
+    ) -> None:
+        self._address, self._topics = address, list(topics)
+        self._receive, self._connected = receive, connected
+        self._client: _Client | None = None
+        self.patience = 60.0
+        """Seconds for which to try again after losing the broker."""
+
+    @property
+    def online(self) -> bool:
+        return self._client is not None
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        """Send now, or not at all if the broker is away."""
+        if self._client is not None:
+            self._client.send(topic, payload)
+
+    async def subscribe(self, topics: Sequence[str]) -> None:
+        """Add to the topics, now if the broker is there, and at every later connection."""
+        self._topics += topics
+        if self._client is not None:
+            with contextlib.suppress(aiomqtt.MqttError):
+                await self._subscribe(self._client, topics)
+
+    async def drain(self) -> None:
+        """Wait, for a few seconds at most, until all that was published has left."""
+        if self._client is not None:
+            await self._client.drain(3.0)
+
+    async def maintain(self, wait: float) -> NoReturn:
+        """Connect, and reconnect, until cancelled.
+
+        Raises `BrokerError` if the broker refuses us, or stays out of reach for `wait` seconds at
+        first or for `self.patience` later.
+        """
+        context = _tls_context(self._address)
+        deadline, failure = time.monotonic() + wait, "cannot reach"
+        while True:
+            try:
+                await self._serve(context)
+            except aiomqtt.MqttError as error:
+                if self._client is not None:
+                    deadline, failure = time.monotonic() + self.patience, "lost"
+                self._raise_if_refused(error)
+                if time.monotonic() >= deadline:
+                    raise BrokerError(
+                        f"{failure} the broker at {self._address}: {_reason(error)}"
+                    ) from None
+            finally:
+                self._client = None
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _serve(self, context: ssl.SSLContext | None) -> None:
+        address = self._address
+        client = _Client(
+            address.host,
+            address.port,
+            username=address.username,
+            password=address.password,
+            tls_context=context,
+            timeout=5,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        subscribed: list[str] = []
+        async with client:
+            client.take_over(self._receive)
+            while (topics := list(self._topics)) != subscribed:
+                await self._subscribe(client, topics)
+                subscribed = topics
+            self._client = client
+            self._connected()
+            await client.until_lost()
+
+    async def _subscribe(self, client: _Client, topics: Sequence[str]) -> None:
+        codes = await client.subscribe([(topic, 0) for topic in topics], timeout=60)
+        for topic, code in zip(topics, codes, strict=False):
+            if getattr(code, "is_failure", False):
+                raise BrokerError(f"the broker at {self._address} does not let us read {topic}")
+
+    def _raise_if_refused(self, error: aiomqtt.MqttError) -> None:
+        """Trying again is no use against a wrong password or certificate."""
+        if isinstance(error, MqttConnectError) and error.rc != _BUSY:
+            raise BrokerError(
+                f"the broker at {self._address} refused the user name or password ({error.rc}); "
+                "check SWARM_USERNAME, and SWARM_PASSWORD or SWARM_PASSWORD_FILE"
+            ) from None
+        if isinstance(error.__context__, ssl.SSLCertVerificationError):
+            raise BrokerError(
+                f"cannot trust the broker at {self._address}: {error.__context__.verify_message}; "
+                "set SWARM_CA_FILE to the certificate that signed the broker's, and use the host "
+                "name that the broker's certificate gives"
+            ) from None
+
+
+def _reason(error: aiomqtt.MqttError) -> str:
+    cause = error.__context__
+    if isinstance(cause, ssl.SSLError | ConnectionResetError):
+        return "the TLS handshake failed; does that port use TLS?"
+    if isinstance(cause, TimeoutError):
+        return "it does not answer; check the port, and whether it needs mqtts:// or a certificate"
+    if isinstance(cause, OSError) and cause.strerror:
+        return cause.strerror.lower()
+    return str(error)
+
+
+def _tls_context(address: Address) -> ssl.SSLContext | None:
+    if not address.tls:
+        return None
+    try:
+        context = ssl.create_default_context(cafile=address.ca_file)
+        if address.cert_file:
+            context.load_cert_chain(address.cert_file, address.key_file, password="")
+    except OSError as error:
+        raise BrokerError(
+            f"cannot load SWARM_CA_FILE, SWARM_CERT_FILE or SWARM_KEY_FILE as PEM: {error}"
+        ) from None
+    return context

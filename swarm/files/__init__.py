@@ -1,0 +1,1 @@
+"""Readers of documents, tables, graphs and traces. They know no scenario."""

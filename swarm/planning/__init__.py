@@ -1,0 +1,1 @@
+"""From a scenario to what each agent is told before a run."""

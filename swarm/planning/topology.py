@@ -1,0 +1,115 @@
+"""The links that a baseline uses, and their weights."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from swarm.designs import timing
+from swarm.designs.build import build_design
+from swarm.designs.context import FRAME_OVERHEAD, DesignContext
+from swarm.designs.graphs import Edges, adjacency, as_edges, degrees, laplacian_design, weights_on
+from swarm.designs.model import Design
+from swarm.designs.rules import read_rules
+from swarm.designs.settings import DesignSettings
+from swarm_agents.runtime.deadlines import GRACE
+from swarm_agents.wire.serialization import Array
+
+AVERAGING = ("progressive_hedging", "centralized")
+"""The methods whose rounds go through a hub."""
+MOST_DEGREE = 32
+"""Above this mean degree, the radio graph gives way to the designed one."""
+_SEARCH_WORK = 2e7
+"""Would-be hubs times links."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring(Design):
+    """A baseline's links, in the form that engines and reports take. Agents solve all at once.
+
+    `W` is the Laplacian of the weights, with a trace of `2n`.
+    """
+
+    cycle: timing.Cycle
+    hub: int | None = None
+
+    @cached_property
+    def levels(self) -> list[int]:
+        return [0] * len(self.order)
+
+    @cached_property
+    def critical_cycle(self) -> timing.Cycle:
+        return self.cycle
+
+    @cached_property
+    def round_bytes(self) -> int:
+        """Without the stopping test. Gossip's is for a round in which every agent has a partner."""
+        size, links = self.context.message_bytes, len(self.links)
+        if self.hub is None:
+            return size * (len(self.order) // 2 * 2 if self.method == "gossip" else 2 * links)
+        hops = csgraph.dijkstra(abs(self.W), indices=self.hub, unweighted=True).sum()
+        relayed = int(hops) - links if self.method == "centralized" else 0
+        return 2 * links * (size + FRAME_OVERHEAD) + relayed * (size - FRAME_OVERHEAD)
+
+    def to_json(self, dense: bool = False) -> dict[str, Any]:
+        kept = {k: v for k, v in super().to_json(dense).items() if k not in ("Z", "L", "M")}
+        return kept if self.hub is None else kept | {"hub": self.hub}
+
+
+def wire(method: str, settings: DesignSettings, context: DesignContext) -> Wiring:
+    """Raises `InputError` if the radio graph, or the design that is asked for, will not do."""
+    order = list(range(context.agents))
+    edges, weights = _allowed(method, settings, context)
+    if not len(edges):
+        alone = sparse.csr_array((1, 1))
+        return Wiring(method, order, alone, alone, context, timing.Cycle(context.compute[0], [0]))
+    hub = None
+    if method in AVERAGING:
+        hub, edges, cycle = _tree(edges, context)
+        weights = None
+    else:
+        trips = timing.round_trips(context, edges)
+        slowest = timing.Cycle(float(trips.max()) / 2, edges[trips.argmax()].tolist())
+        cycle = max(slowest, timing.Cycle(max(context.compute), [int(np.argmax(context.compute))]))
+    if method == "gossip":
+        cycle = cycle._replace(time=cycle.time * (1 + GRACE))
+    if weights is None and method == "p_extra":
+        weights = 1 / (1 + degrees(context.agents, edges)[edges].max(axis=1))  # Metropolis
+    matrices = laplacian_design(order, edges, 1.0 if weights is None else weights)
+    return Wiring(method, *matrices, context, cycle, hub)
+
+
+def _allowed(
+    method: str, settings: DesignSettings, context: DesignContext
+) -> tuple[Edges, Array | None]:
+    """Every radio link, unless the scenario asks for a design: then its links and weights."""
+    rules = read_rules(settings, context)
+    dense = 2 * len(rules.links) > MOST_DEGREE * context.agents and method not in AVERAGING
+    if settings.method == "auto" and not rules.capped and not dense:
+        return rules.links, None
+    design = build_design(settings, context)
+    edges = as_edges(design.links)
+    return edges, np.maximum(abs(weights_on(design.Z, edges)), abs(weights_on(design.W, edges)))
+
+
+def _tree(edges: Edges, context: DesignContext) -> tuple[int, Edges, timing.Cycle]:
+    """The hub whose farthest agent is nearest, its quickest routes, and the slowest of those."""
+    n, compute = context.agents, np.asarray(context.compute)
+
+    def delays(context: DesignContext, edges: Edges) -> sparse.csr_array:
+        """There and back. Relays do not solve first, and no link may count as absent."""
+        trips = timing.round_trips(context, edges) - compute[edges].sum(axis=1)
+        return adjacency(n, edges, np.maximum(trips, 1e-12))
+
+    busiest = np.argsort(-degrees(n, edges), kind="stable")
+    candidates = busiest[: max(1, int(_SEARCH_WORK / len(edges)))]
+    expected = delays(timing.with_resends(context), edges)
+    far, parents = csgraph.dijkstra(expected, indices=candidates, return_predecessors=True)
+    best = np.lexsort((far.sum(axis=1), np.round(far.max(axis=1) / far.max(), 9)))[0]
+    hub = int(candidates[best])
+    tree = as_edges([(agent, up) for agent, up in enumerate(parents[best].tolist()) if up >= 0])
+    times = csgraph.dijkstra(delays(context, tree), indices=hub) + compute
+    return hub, tree, timing.Cycle(float(times.max()), [hub, int(times.argmax())])

@@ -1,0 +1,228 @@
+"""What a comparison is made of: a variant for each method and setting, and a run for each seed."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, get_args
+
+import msgspec
+
+from swarm.designs.settings import DesignSettings
+from swarm.errors import InputError
+from swarm.files.documents import parse_document
+from swarm.files.spelling import quoted, respell, suggest
+from swarm.planning.plan import make_plan
+from swarm.results.inputs import Inputs
+from swarm.scenario.algorithm import AlgorithmSettings
+from swarm.scenario.model import Scenario
+
+MOST_RUNS = 100_000
+SMALLEST_TARGET = 1e-12
+TUNING_SEEDS = 3
+"""A step is tuned on the first so many seeds."""
+
+
+def _fingerprint(scenario: Scenario, *more: object) -> str:
+    """A short hash of all that decides a scenario's runs, the content of its files included."""
+    data = scenario.to_dict()
+    del data["description"], data["logging"]
+    with TemporaryDirectory() as folder:
+        values = [version("swarmsplit"), Inputs(Path(folder)).localise(data), *more]
+        digest = hashlib.sha256(msgspec.json.encode(values, enc_hook=repr))
+        for path in sorted(Path(folder).rglob("*")):
+            digest.update(path.read_bytes() if path.is_file() else b"")
+    return digest.hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One method under one combination of the varied settings."""
+
+    method: str
+    settings: dict[str, Any]
+    scenario: Scenario
+    target: float
+    tuning_seeds: int
+    """How many seeds its step is tuned on; 0 leaves the step alone."""
+    key: str
+    """Equal for two variants only if their runs are the same."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every variant, with the methods changing fastest, and every seed."""
+
+    scenario: Scenario
+    methods: list[str]
+    vary: dict[str, list[Any]]
+    variants: list[Variant]
+    seeds: list[int]
+    target: float
+
+    def check_runnable(self) -> None:
+        """Variants that are refused count as failed runs, but if all are, the input is at fault."""
+        refusals = []
+        for variant in self.variants:
+            try:
+                make_plan(variant.scenario)
+            except InputError as error:
+                refusals.append(error)
+            else:
+                return
+        raise refusals[0]
+
+    def outline(self) -> dict[str, Any]:
+        """Plain values that say what is compared."""
+        return {
+            "version": 1,
+            "scenario": Path(self.scenario.source.name).name,
+            "description": self.scenario.description,
+            "problem": self.scenario.problem.kind,
+            "methods": self.methods,
+            "vary": self.vary,
+            "seeds": self.seeds,
+            "target": self.target,
+            "tuned": list(dict.fromkeys(v.method for v in self.variants if v.tuning_seeds)),
+        }
+
+
+def _choices(model: type[AlgorithmSettings | DesignSettings], field: str) -> tuple[str, ...]:
+    return get_args(model.model_fields[field].annotation)
+
+
+def _method_keys() -> dict[str, str]:
+    """The setting that each word of a method's name stands for."""
+    return {
+        **dict.fromkeys(_choices(AlgorithmSettings, "method"), "algorithm.method"),
+        **dict.fromkeys(_choices(AlgorithmSettings, "mode"), "algorithm.mode"),
+        **dict.fromkeys(_choices(DesignSettings, "method"), "design.method"),
+    }
+
+
+def _read_method(name: str, option: str) -> str:
+    keys = _method_keys()
+    words = [respell(word, keys) for word in str(name).split("+")]
+    for word in words:
+        if word not in keys:
+            raise InputError(f"{option}: unknown method {quoted(word)}; {suggest(word, keys)}")
+    if len({keys[word] for word in words}) < len(words):
+        raise InputError(
+            f"{option}: {quoted(name)} sets one thing twice; put commas between methods, "
+            "and + only between a design and a mode"
+        )
+    return "+".join(words)
+
+
+def _method_settings(method: str, scenario: Scenario) -> dict[str, Any]:
+    keys = _method_keys()
+    settings: dict[str, Any] = {"algorithm.method": "splitting"}
+    settings.update({keys[word]: word for word in method.split("+")})
+    if (design := settings.pop("design.method", None)) not in (None, scenario.design.method):
+        settings["design"] = {"method": design, **_options_for(design, scenario.design)}
+    return settings
+
+
+def _options_for(method: str, design: DesignSettings) -> dict[str, Any]:
+    """Those options of the scenario's own design that another method takes too."""
+    options: dict[str, Any] = {}
+    for option, value in design.model_dump(exclude_defaults=True, exclude={"method"}).items():
+        with suppress(ValueError):
+            DesignSettings.model_validate({"method": method, **options, option: value})
+            options[option] = value
+    return options
+
+
+def parse_vary(options: Iterable[str]) -> dict[str, list[Any]]:
+    """Read each `KEY=V1,V2`. A value may be a list or a mapping with commas of its own."""
+    vary: dict[str, list[Any]] = {}
+    for text in options:
+        key, _, values = (part.strip() for part in text.partition("="))
+        if not key or not values:
+            raise InputError(
+                f"--vary {quoted(text)}: write KEY=V1,V2, such as network.loss=0,0.1,0.3"
+            )
+        if key in vary:
+            raise InputError(f"--vary {quoted(key)}: is given twice; list all its values once")
+        vary[key] = parse_document(f"[{values}]", f"--vary {key}")
+    return vary
+
+
+def _distinct(items: Iterable[Any], option: str) -> list[Any]:
+    if isinstance(items, str | Mapping) or not isinstance(items, Iterable):
+        raise InputError(f"{option}: needs a list, not {quoted(items)}")
+    kept: list[Any] = []
+    for item in items:
+        plain = item.tolist() if hasattr(item, "tolist") else item
+        plain = str(plain) if isinstance(plain, Path) else plain
+        if plain in kept:
+            raise InputError(f"{option}: lists {quoted(plain)} twice; keep one")
+        kept.append(plain)
+    if not kept:
+        raise InputError(f"{option}: is empty; give at least one")
+    return kept
+
+
+def _read_methods(names: str | Iterable[str], option: str) -> list[str]:
+    listed = names.split(",") if isinstance(names, str) else names
+    return _distinct([_read_method(name, option) for name in listed], option)
+
+
+def _check_vary(vary: Mapping[str, Any], methods: Sequence[str]) -> None:
+    keys = _method_keys()
+    fixed = {keys[word]: method for method in methods for word in method.split("+")}
+    for key in vary:
+        name = respell(key, ["seed", "stop.tolerance", "design", "algorithm", *keys.values()])
+        if name == "seed":
+            raise InputError("--vary seed: use --seeds N, which counts up from the scenario's seed")
+        if name == "stop.tolerance":
+            raise InputError(
+                "--vary stop.tolerance: all runs share one error; set it with --target"
+            )
+        if method := fixed.get(name) or fixed.get(f"{name}.method"):
+            raise InputError(f"--vary {name}: --methods {method} sets it too; keep one of the two")
+
+
+def make_grid(
+    scenario: Scenario,
+    methods: str | Iterable[str] | None,
+    vary: Mapping[str, Iterable[Any]],
+    seeds: int,
+    target: float | None,
+    tune: bool | str | Iterable[str],
+) -> Grid:
+    """Check a comparison's arguments, and every scenario that they give, before anything runs."""
+    target = scenario.stop.tolerance if target is None else target
+    if not isinstance(target, int | float) or not SMALLEST_TARGET <= target < 1:
+        raise InputError(f"--target: needs an error from {SMALLEST_TARGET:g} to below 1, like 1e-4")
+    if not isinstance(seeds, int) or seeds < 1:
+        raise InputError(f"--seeds: needs a count of at least 1, not {quoted(seeds)}")
+    named = [] if methods is None else _read_methods(methods, "--methods")
+    names = named or [scenario.algorithm.method]
+    tuned = names if tune is True else _read_methods(tune, "--tune-only") if tune else []
+    if strangers := [name for name in tuned if name not in names]:
+        raise InputError(f"--tune-only: {strangers[0]} is not compared; add it to --methods")
+    if not isinstance(vary, Mapping):
+        raise InputError('vary: needs a list for each key, as in {"network.loss": [0, 0.3]}')
+    values = {key: _distinct(listed, f"--vary {key}") for key, listed in vary.items()}
+    _check_vary(values, named)
+    if (runs := len(names) * seeds * math.prod(map(len, values.values()))) > MOST_RUNS:
+        raise InputError(f"that makes {runs:,} runs; the limit is {MOST_RUNS:,}, so vary less")
+
+    chosen = {name: _method_settings(name, scenario) if named else {} for name in names}
+    variants = []
+    for *combination, name in itertools.product(*values.values(), names):
+        settings = dict(zip(values, combination, strict=True))
+        varied = scenario.with_settings({**chosen[name], **settings})
+        label = name if named else varied.algorithm.method
+        tuning = min(seeds, TUNING_SEEDS) if name in tuned else 0
+        key = _fingerprint(varied, target, tuning)
+        variants.append(Variant(label, settings, varied, target, tuning, key))
+    labels = list(dict.fromkeys(variant.method for variant in variants))
+    first = scenario.seed
+    return Grid(scenario, labels, values, variants, list(range(first, first + seeds)), target)

@@ -1,0 +1,178 @@
+"""The summary of a run: what the swarm found, and what it took."""
+
+import dataclasses
+from collections.abc import KeysView, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from swarm.engines.base import Outcome, RunStatus
+from swarm.problems.base import Answer, Problem
+from swarm.results.folder import plain
+from swarm_agents.runtime.machine import Status
+
+if TYPE_CHECKING:
+    from swarm.planning.plan import Plan
+
+VERSION = 1
+_NO_ANSWER = Answer(solution=None, objective=None)
+
+
+@dataclasses.dataclass(frozen=True, repr=False, kw_only=True)
+class Result:
+    """How a run ended. It can be read like the dict `summary`, which holds plain JSON values."""
+
+    version: int = VERSION
+    status: RunStatus
+    message: str
+    """Why the run ended."""
+    objective: float | None
+    bound: float | None
+    """A proven lower bound on the objective."""
+    rounds: int
+    time: float
+    """Scenario seconds."""
+    wall_time: float
+    """Real seconds in the engine, the start of its processes included."""
+    messages: dict[str, int]
+    warnings: list[str]
+    engine: str
+    method: str
+    seed: int
+    design: dict[str, Any]
+    solution: Any
+    details: dict[str, Any]
+    """What else this kind of problem reports."""
+    parts: list[dict[str, Any]]
+    """After `partitioned`, each part's agents and answer."""
+    reference: dict[str, Any] | None
+    """The central solve and the swarm's error against it, if that was asked for."""
+    agents: list[dict[str, Any]]
+    table: dict[str, Any] | None
+    """The answer laid out for people."""
+    folder: Path | None = None
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        return {key: value for key, value in vars(self).items() if key != "folder"}
+
+    def keys(self) -> KeysView[str]:
+        return self.summary.keys()
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.summary
+
+    def __getitem__(self, key: str) -> Any:
+        return self.summary[key]
+
+    def __repr__(self) -> str:
+        shown = ("status", "objective", "bound", "rounds", "time", "folder")
+        return f"Result({', '.join(f'{key}={getattr(self, key)!r}' for key in shown)})"
+
+
+def summarise(
+    plan: "Plan", outcome: Outcome, engine: str, wall_time: float, folder: Path | None
+) -> Result:
+    """Put the agents' last words together."""
+    problem, statuses = _problem_at(plan, outcome.time), outcome.statuses
+    split = outcome.status == "partitioned"
+    answerless = split or outcome.status in ("infeasible", "unbounded")
+    answer = _answer(plan, problem, statuses, [] if answerless else outcome.alive)
+    fields = {
+        "status": outcome.status,
+        "message": outcome.message,
+        "rounds": max((status.round for status in statuses.values()), default=0),
+        "time": outcome.time,
+        "wall_time": wall_time,
+        "messages": outcome.messages,
+        "warnings": outcome.warnings,
+        "engine": engine,
+        "method": plan.scenario.algorithm.method,
+        "seed": plan.scenario.seed,
+        "design": {
+            "method": plan.design.method,
+            "links": len(plan.design.links),
+            "depth": plan.design.depth,
+            "time": plan.design_time,
+        },
+        "parts": [
+            {"agents": part, **_answer(plan, problem, statuses, part)}
+            for part in (outcome.parts if split else [])
+        ],
+        "reference": None,
+        "agents": _agents(plan.names, outcome),
+    }
+    return Result(**plain(fields | answer), folder=folder)
+
+
+def with_reference(result: Result, plan: "Plan", outcome: Outcome) -> Result:
+    """Add the central solve, of the latest data and for the agents that are still alive."""
+    problem = _problem_at(plan, outcome.time)
+    if result.parts:
+        parts = [
+            part | {"reference": _reference(problem, outcome.statuses, part["agents"], part)}
+            for part in result.parts
+        ]
+        return dataclasses.replace(result, parts=parts)
+    if not outcome.alive:
+        return result
+    reference = _reference(problem, outcome.statuses, outcome.alive, result.summary)
+    return dataclasses.replace(result, reference=reference)
+
+
+def _problem_at(plan: "Plan", time: float) -> Problem:
+    return [problem for start, problem in plan.problems if start <= time][-1]
+
+
+def _heard(statuses: Mapping[int, Status], members: Sequence[int]) -> dict[int, Status]:
+    return {agent: statuses[agent] for agent in members if agent in statuses}
+
+
+def _answer(
+    plan: "Plan", problem: Problem, statuses: Mapping[int, Status], members: Sequence[int]
+) -> dict[str, Any]:
+    heard = _heard(statuses, members)
+    solved = any(status.round > 0 for status in heard.values())
+    answer = problem.assemble(heard) if solved else _NO_ANSWER
+    table = None if answer.solution is None else problem.table(answer, plan.names)
+    return {
+        "objective": answer.objective,
+        "bound": answer.bound,
+        "solution": answer.solution,
+        "details": answer.details,
+        "table": table,
+    }
+
+
+def _reference(
+    problem: Problem, statuses: Mapping[int, Status], members: list[int], found: dict[str, Any]
+) -> Any:
+    central = problem.reference(None if len(members) == problem.agents else members)
+    comparable = central.status == "optimal" and found["solution"] is not None
+    return plain(
+        {
+            "status": central.status,
+            "objective": central.objective,
+            "error": problem.error(_heard(statuses, members), central) if comparable else None,
+            "solution": central.solution,
+        }
+    )
+
+
+def _agents(names: list[str], outcome: Outcome) -> list[dict[str, Any]]:
+    alive = set(outcome.alive)
+    return [
+        {
+            "id": agent,
+            "name": name,
+            "pid": outcome.pids.get(agent),
+            "rounds": status.round if (status := outcome.statuses.get(agent)) else 0,
+            "alive": agent in alive,
+            "rejected": status.rejected if status else 0,
+        }
+        for agent, name in enumerate(names)
+    ]

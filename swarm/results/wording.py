@@ -1,0 +1,59 @@
+"""A summary in words, for the terminal and the report."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from swarm.formatting import format_bytes, format_duration, plural
+
+_VERDICTS = {
+    "converged": "Converged",
+    "max_rounds": "Not converged",
+    "max_time": "Out of time",
+}
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def headline(summary: Mapping[str, Any]) -> str:
+    """As in `Converged after 24 rounds.`"""
+    verdict = _VERDICTS.get(summary["status"], summary["status"].capitalize())
+    rounds = summary["rounds"]
+    return f"{verdict} after {plural(rounds, 'round')}." if rounds else f"{verdict}."
+
+
+def explanation(summary: Mapping[str, Any]) -> str:
+    """The summary's message as a sentence, unless it only repeats the headline."""
+    message: str = summary.get("message", "")
+    if not message or summary.get("status") == "interrupted":
+        return ""
+    return message[0].upper() + message[1:] + ("" if message.endswith((".", "?")) else ".")
+
+
+def answer_facts(answer: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Labels and texts for the answer in a summary, or in one of its `parts`."""
+    objective, bound, central = answer["objective"], answer["bound"], answer.get("reference")
+    if objective is not None:
+        yield "objective", f"{objective:.10g}"
+    if bound is not None:
+        gap = None if objective is None else max(objective - bound, 0) / max(abs(objective), 1)
+        yield "bound", f"{bound:.10g}" + ("" if gap is None else f", a gap of {gap:.2g}")
+    if central is not None:
+        optimum, error = central["objective"], central["error"]
+        text = central["status"] if optimum is None else f"{optimum:.10g}"
+        yield "central", text + ("" if error is None else f"; the swarm's error is {error:.2g}")
+
+
+def run_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Labels and texts for what the run took."""
+    if summary["rounds"]:
+        scenario, real = format_duration(summary["time"]), format_duration(summary["wall_time"])
+        yield "time", f"{scenario} in the scenario, {real} on the clock"
+        if dead := [agent["name"] for agent in summary["agents"] if not agent["alive"]]:
+            yield "down", f"{'agent' if len(dead) == 1 else 'agents'} {listed(dead)}"
+    messages = summary["messages"]
+    if sent := messages["sent"]:
+        dropped, size = messages["dropped"], format_bytes(messages["bytes"])
+        yield "messages", f"{sent:,} sent ({size}), {dropped:,} lost ({dropped / sent:.1%})"
