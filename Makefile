@@ -6,7 +6,7 @@ export PATH := $(abspath $(BIN)):$(PATH)
 # Or each of the processes that they start would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test check format compiled test-compiled setup clean
+.PHONY: help demo test test-slow check format compiled test-compiled setup clean
 
 help:
 	@echo "make demo     run a swarm of real processes over a lossy network"
@@ -21,7 +21,10 @@ demo: $(VENV)/.installed
 	$(BIN)/swarm run lossy --reference
 
 test: setup
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -rfEs $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -rfEs -m "not slow" $(ARGS)
+
+test-slow: setup
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -rfEs -m slow --timeout 900 $(ARGS)
 
 check: setup
 	$(BIN)/ruff check .

@@ -1,26 +1,33 @@
 """Which user code this process may run.
 
-A recipe of `kind: python` names a factory. That is fine when the recipe was made in this process,
-but an agent process gets its recipe from the broker, and must never run what a message names.
+A spec may name a factory or a method in a file. That is fine when the spec was made in this
+process, but an agent gets its spec from the broker, and must never run what a message names.
 """
 
-_confined = False
-_own: str | None = None
+_own: dict[str, str | None] | None = None
 
 
-def confine(own: str | None) -> None:
-    """From now on, use the factory `own` whatever a recipe names. With `None`, use none."""
-    global _confined, _own
-    _confined, _own = True, own
+def confine(factory: str | None, method: str | None = None) -> None:
+    """From now on, use these whatever a spec names. With `None`, use none."""
+    global _own
+    _own = {"factory": factory, "method": method}
 
 
 def factory(named: str) -> str:
     """The `file.py:function` to load for a recipe that names `named`."""
-    if not _confined:
-        return named
-    if _own is None:
+    return _allowed("factory", named, "FUNCTION")
+
+
+def method(named: str) -> str:
+    """The `file.py:Class` to load for a spec that names `named`."""
+    return _allowed("method", named, "CLASS")
+
+
+def _allowed(option: str, named: str, what: str) -> str:
+    own = named if _own is None else _own[option]
+    if own is None:
         raise PermissionError(
             "this scenario runs user code, and an agent runs only code named on its own host: "
-            "start it with --factory FILE.py:FUNCTION"
+            f"start it with --{option} FILE.py:{what}"
         )
-    return _own
+    return own

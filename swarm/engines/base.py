@@ -21,6 +21,7 @@ RunStatus: TypeAlias = Literal[
     "partitioned",
     "infeasible",
     "unbounded",
+    "diverged",
     "failed",
     "interrupted",
 ]
@@ -37,6 +38,8 @@ class Snapshot:
     """`sent`, `delivered`, `dropped` and `bytes` so far."""
     final: bool
     """The live agents are connected, and no event to come changes their problem."""
+    air: Mapping[str, float] | None = None
+    """As in `Outcome`, so far."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,8 @@ class Outcome:
     parts: list[list[int]] = field(default_factory=list)
     """The live agents, grouped by who could talk with whom at the end."""
     warnings: list[str] = field(default_factory=list)
+    air: dict[str, float] | None = None
+    """On a shared channel: `packets`, `bytes`, `seconds` and `collisions`."""
 
 
 def agent_journal(folder: Path | None, agent: int) -> Journal:

@@ -35,6 +35,8 @@ class Answer:
     details: dict[str, Any] = field(default_factory=dict)
     status: Literal["optimal", "infeasible", "unbounded"] = "optimal"
     """Meaningful for a central solve only."""
+    variables: list[dict[str, Any] | None] | None = None
+    """For each agent, its own variables by name and in their own shapes; `None` if it is lost."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,15 @@ class Problem(ABC):
 
     @abstractmethod
     def traits(self) -> Traits: ...
+
+    def lacks_gradient(self) -> str | None:
+        """Why the agents' goals have no `gradient`; `None` if all of them have one."""
+        return "its terms are not smooth"
+
+    def lipschitz(self) -> float:
+        """The largest Lipschitz constant of the terms' gradients, or an estimate from above."""
+        traits = self.traits()
+        return traits.curvature if traits.smoothness is None else float(traits.smoothness.max())
 
     @abstractmethod
     def reference(self, alive: Sequence[int] | None = None) -> Answer:

@@ -138,6 +138,9 @@ class QuadraticProblem(_CentersProblem):
         weights = np.array([self.weights[group].sum() for group in self.groups])
         return Traits(float(weights.mean()), convexity=weights, smoothness=weights)
 
+    def lacks_gradient(self) -> None:
+        return None
+
     def _objective(self, point: Array, terms: list[int]) -> float:
         centers, weights = self._held(terms)
         return float(weights @ ((point - centers) ** 2).sum(axis=1)) / 2

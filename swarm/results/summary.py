@@ -34,6 +34,8 @@ class Result:
     wall_time: float
     """Real seconds in the engine, the start of its processes included."""
     messages: dict[str, int]
+    air: dict[str, float] | None = None
+    """What a shared channel carried."""
     warnings: list[str]
     engine: str
     method: str
@@ -42,6 +44,8 @@ class Result:
     solution: Any
     details: dict[str, Any]
     """What else this kind of problem reports."""
+    variables: list[dict[str, Any] | None] | None = None
+    """Each agent's own variables by name; `None` for a lost agent."""
     parts: list[dict[str, Any]]
     """After `partitioned`, each part's agents and answer."""
     reference: dict[str, Any] | None
@@ -89,6 +93,7 @@ def summarise(
         "time": outcome.time,
         "wall_time": wall_time,
         "messages": outcome.messages,
+        "air": outcome.air,
         "warnings": outcome.warnings,
         "engine": engine,
         "method": plan.scenario.algorithm.method,
@@ -144,6 +149,7 @@ def _answer(
         "bound": answer.bound,
         "solution": answer.solution,
         "details": answer.details,
+        "variables": answer.variables,
         "table": table,
     }
 

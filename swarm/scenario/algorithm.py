@@ -25,6 +25,8 @@ class AlgorithmSettings(Model):
     """The relaxation."""
     step_scale: float = Field(1.0, ge=1e-12, le=1e12)
     """Multiplies the automatic step."""
+    unchecked: bool = False
+    """Run a design or a `gamma` that breaks the convergence conditions."""
     adapt: bool = True
     """Whether `alpha: auto` may change during the run."""
     repair: bool = True

@@ -24,6 +24,7 @@ from swarm.files.spelling import quoted
 from swarm.problems.settings import ProblemSettings
 from swarm.scenario import shorthands
 from swarm.scenario.algorithm import AlgorithmSettings
+from swarm.scenario.channel import ChannelSettings
 from swarm.scenario.events import Event
 from swarm.scenario.fields import Duration, Model, Roster, Vector, fault, input_file
 from swarm.scenario.messages import Source, explain
@@ -81,6 +82,8 @@ class Scenario(Model):
     design: DesignSettings = Field(default_factory=DesignSettings)
     algorithm: AlgorithmSettings = Field(default_factory=AlgorithmSettings)
     network: NetworkSettings = Field(default_factory=NetworkSettings)
+    channel: ChannelSettings | None = None
+    """Without it, links are independent."""
     compute: Annotated[
         Duration | list[Duration] | Literal["measured"],
         WithJsonSchema({"type": ["number", "string", "array"]}),

@@ -21,7 +21,7 @@ from swarm_agents.wire.serialization import Array
 class Verdict(Struct, frozen=True, kw_only=True):
     """What a group of agents has concluded together."""
 
-    status: Literal["converged", "infeasible", "unbounded", "max_rounds"]
+    status: Literal["converged", "infeasible", "unbounded", "max_rounds", "diverged"]
     objective: float | None = None
     bound: float | None = None
     detail: dict[str, Any] = {}

@@ -80,6 +80,21 @@ class Event(Struct, frozen=True, kw_only=True, eq=False):
         return self.duration is None and self.kind not in ("change", "move")
 
 
+class ChannelSpec(Struct, frozen=True, kw_only=True):
+    """One medium that all agents share."""
+
+    rate: float
+    """Bits a second."""
+    access: Literal["tdma", "csma", "aloha"] = "tdma"
+    packet: int = 128
+    overhead: int = 8
+    guard: float = 0.0
+    turns: list[int] = []
+    """Whose turn follows whose under TDMA. An agent may stand here more than once."""
+    lead: float = 0.0
+    """How long an agent may take to answer the grant of a turn, so that it can solve first."""
+
+
 class NetworkSpec(Struct, frozen=True, kw_only=True, dict=True):
     """All that the link model needs. One spec and its seed fix every fault of a run."""
 
@@ -95,6 +110,7 @@ class NetworkSpec(Struct, frozen=True, kw_only=True, dict=True):
     radio: list[list[int]] | None = None
     """Whom each agent can ever hear; `None` is everyone."""
     script: list[Event] = []
+    channel: ChannelSpec | None = None
 
     def link(self, src: int, dst: int) -> Link:
         """The settings of a directed link while no event touches it."""
@@ -108,6 +124,10 @@ class NetworkSpec(Struct, frozen=True, kw_only=True, dict=True):
     def reach(self, agent: int) -> list[int] | None:
         """Whom `agent` can ever hear; `None` is everyone."""
         return None if self.radio is None else self.radio[agent]
+
+    def longest_outage(self, one: int, other: int) -> float:
+        """The longest time for which recorded links or tracks take a link away, and return it."""
+        return 0.0
 
     def restarting(self) -> set[int]:
         """The agents that the script ever restarts."""

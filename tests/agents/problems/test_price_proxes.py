@@ -72,6 +72,7 @@ def test_prox_for_whole_units_is_a_minimum_and_keeps_its_promise(seed):
 
 def test_agents_load_no_heavy_library():
     code = (
-        "import sys, agents.goals.price; print({'scipy', 'cvxpy', 'pydantic'} & set(sys.modules))"
+        "import sys, swarm_agents.problems.price.goal\n"
+        "print({'scipy', 'cvxpy', 'pydantic'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

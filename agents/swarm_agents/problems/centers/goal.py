@@ -39,6 +39,9 @@ class QuadraticGoal(_Stateless):
         self._term = Quadratic(data["centers"], data["weights"])
         self.prox = self._term.prox
 
+    def gradient(self, x: Array) -> Array:
+        return self._term.evaluate(x)[1]
+
     def observe(self, x: Array, g: Array) -> Tally:
         value, gradient = self._term.evaluate(x)
         weight = self._term.weight
