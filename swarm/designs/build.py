@@ -7,22 +7,23 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from swarm.designs.auto import auto_design
-from swarm.designs.blocks import block_labels, block_order
 from swarm.designs.context import DesignContext
 from swarm.designs.convergence import model_of
-from swarm.designs.entries import read_entries, ruled_links
-from swarm.designs.given import given_design
 from swarm.designs.graphs import Edges, Matrices, among, crossing, laplacian_design
+from swarm.designs.methods.auto import auto_design
+from swarm.designs.methods.closed_forms import CLOSED_FORMS, exponential_links
+from swarm.designs.methods.given import given_design
+from swarm.designs.methods.sdp_entries import read_entries, ruled_links
 from swarm.designs.model import Design
-from swarm.designs.named import CLOSED_FORMS, exponential_links
-from swarm.designs.ordering import choose_order, place_agents
 from swarm.designs.rules import Rules, check_rules, read_rules, require_robust
-from swarm.designs.selection import grow, prune, skeleton
+from swarm.designs.search.blocks import block_labels, block_order
+from swarm.designs.search.ordering import choose_order, place_agents
+from swarm.designs.search.selection import grow, prune, skeleton
+from swarm.designs.search.weights import best_weights, quick_weights
 from swarm.designs.settings import DesignSettings
+from swarm.designs.threads import one_thread
 from swarm.designs.timing import with_resends
 from swarm.designs.verify import verify
-from swarm.designs.weights import best_weights, quick_weights
 from swarm.errors import InputError
 
 SDP_LIMIT = 200
@@ -33,8 +34,8 @@ def build_design(
 ) -> Design:
     """Raises `InputError` if no valid design meets the settings on this radio graph.
 
-    `objective` takes `swarm.designs.sdp.Variables` and returns a convex CVXPY expression, which
-    the semidefinite program minimises in place of `settings.objective`.
+    `objective` takes `swarm.designs.methods.sdp.Variables` and returns a convex CVXPY expression,
+    which the semidefinite program minimises in place of `settings.objective`.
     """
     if objective is not None:
         if not callable(objective):
@@ -42,14 +43,15 @@ def build_design(
         if settings.method not in ("auto", "sdp"):
             raise InputError(f"design.method: an objective needs `sdp`, not `{settings.method}`")
         settings = settings.model_copy(update={"method": "sdp"})
-    rules = read_rules(settings, context)
-    if context.agents == 1:
-        matrices = Matrices([0], sparse.csr_array((1, 1)), sparse.csr_array((1, 1)))
-    else:
-        matrices = _construct(settings, rules, with_resends(context), objective)
-    verify(matrices, context, settings.method)
-    design = Design(settings.method, *matrices, context)
-    check_rules(design, rules)
+    with one_thread(context.agents):
+        rules = read_rules(settings, context)
+        if context.agents == 1:
+            matrices = Matrices([0], sparse.csr_array((1, 1)), sparse.csr_array((1, 1)))
+        else:
+            matrices = _construct(settings, rules, with_resends(context), objective)
+        verify(matrices, context, settings.method)
+        design = Design(settings.method, *matrices, context)
+        check_rules(design, rules)
     return design
 
 
@@ -127,7 +129,7 @@ def _weigh(
     name = settings.objective or ("communication" if settings.link_costs else "connectivity")
     by_number = list(range(rules.agents))
     if settings.method == "sdp":
-        from swarm.designs.sdp import solve_sdp
+        from swarm.designs.methods.sdp import solve_sdp
 
         entries = read_entries(settings, links, rules, context)
         return solve_sdp(entries, objective or name, rules, context)

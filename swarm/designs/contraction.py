@@ -19,6 +19,7 @@ from scipy.optimize import minimize_scalar
 
 from swarm.designs.convergence import resolvent_matrix
 from swarm.designs.model import Design
+from swarm.designs.threads import one_thread
 from swarm.errors import InputError
 from swarm_agents.wire.serialization import Array
 
@@ -34,6 +35,7 @@ class Contraction(NamedTuple):
     gamma: float
 
 
+@one_thread()
 def contraction(
     design: Design,
     convexity: ArrayLike,
@@ -103,7 +105,7 @@ def _worst_case(
 ) -> tuple[float, float]:
     import cvxpy as cp
 
-    from swarm.designs.sdp import solve_cone_program
+    from swarm.designs.methods.sdp import solve_cone_program
 
     square, step, multipliers = cp.Variable(), cp.Variable(), cp.Variable(len(s), nonneg=True)
     slack = y.T @ cp.diag(multipliers) @ y - s.T @ cp.diag(multipliers) @ s

@@ -11,6 +11,7 @@ from swarm.designs import timing
 from swarm.designs.context import DesignContext
 from swarm.designs.convergence import Forecast, forecast, model_of
 from swarm.designs.graphs import Matrices, fiedler_value, oriented, support, weights_on
+from swarm.designs.threads import one_thread
 
 DENSE_JSON_LIMIT = 200
 
@@ -43,7 +44,8 @@ class Design:
     @cached_property
     def connectivity(self) -> float:
         """The second smallest eigenvalue of `W`."""
-        return fiedler_value(self.W)
+        with one_thread(len(self.order)):
+            return fiedler_value(self.W)
 
     @cached_property
     def levels(self) -> list[int]:
@@ -75,7 +77,8 @@ class Design:
     @cached_property
     def forecast(self) -> Forecast:
         """The rounds that model quadratics need, and the best steps for them."""
-        return forecast(self.matrices, model_of(self.context))
+        with one_thread(len(self.order)):
+            return forecast(self.matrices, model_of(self.context))
 
     @cached_property
     def L(self) -> sparse.csr_array:

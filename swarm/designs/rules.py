@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from swarm.designs.context import DesignContext
-from swarm.designs.cuts import Robustness, weakness
 from swarm.designs.graphs import Edges, among, as_edges, degrees, support
 from swarm.designs.model import Design
+from swarm.designs.search.cuts import Robustness, weakness
 from swarm.designs.settings import DesignSettings, Link
 from swarm.errors import InputError
 

@@ -7,9 +7,9 @@ import numpy as np
 from networkx.utils import UnionFind
 from scipy import linalg, sparse
 
-from swarm.designs.cuts import Cut, weak_cuts
 from swarm.designs.graphs import Edges, Mask, across, degrees, dense_laplacian
 from swarm.designs.rules import Rules
+from swarm.designs.search.cuts import Cut, weak_cuts
 from swarm.errors import InputError
 from swarm_agents.wire.serialization import Array
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from swarm.designs.context import DesignContext
 from swarm.designs.graphs import Matrices, laplacian, ranks, support, weights_on
-from swarm.designs.repair import fit_under
+from swarm.designs.methods.rounding import fit_under
 from swarm.designs.rules import read_order
 from swarm.designs.settings import DesignSettings
 from swarm.errors import InputError

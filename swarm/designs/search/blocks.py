@@ -4,9 +4,9 @@ import networkx as nx
 import numpy as np
 
 from swarm.designs.context import DesignContext
-from swarm.designs.cuts import weak_cuts
 from swarm.designs.graphs import Edges, Indices, adjacency, crossing, parts, ranks
 from swarm.designs.rules import Rules, require_robust
+from swarm.designs.search.cuts import weak_cuts
 from swarm_agents.wire.serialization import Array
 
 SPLITS = 20

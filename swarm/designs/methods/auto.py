@@ -11,10 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarm.designs.blocks import block_labels, block_order, even_blocks, split_blocks
 from swarm.designs.context import DesignContext
 from swarm.designs.convergence import MODEL_LIMIT, Forecast, Model, forecast, tuned_weights
-from swarm.designs.cuts import Robustness
 from swarm.designs.graphs import (
     Edges,
     Mask,
@@ -29,11 +27,13 @@ from swarm.designs.graphs import (
     support,
     weights_on,
 )
-from swarm.designs.ordering import choose_order
 from swarm.designs.rules import Rules
-from swarm.designs.selection import grow, prune, reinforce, skeleton
+from swarm.designs.search.blocks import block_labels, block_order, even_blocks, split_blocks
+from swarm.designs.search.cuts import Robustness
+from swarm.designs.search.ordering import choose_order
+from swarm.designs.search.selection import grow, prune, reinforce, skeleton
+from swarm.designs.search.weights import ALL_MODES_LIMIT, best_weights, quick_weights
 from swarm.designs.timing import predict_round, round_trips
-from swarm.designs.weights import ALL_MODES_LIMIT, best_weights, quick_weights
 from swarm.errors import InputError
 from swarm_agents.wire.serialization import Array
 

@@ -15,12 +15,12 @@ import numpy as np
 from scipy import sparse
 
 from swarm.designs.context import DesignContext
-from swarm.designs.cuts import weak_cuts
-from swarm.designs.entries import Entries
 from swarm.designs.graphs import Edges, Mask, Matrices, fiedler_value, laplacian
-from swarm.designs.repair import fit_under
+from swarm.designs.methods.rounding import fit_under
+from swarm.designs.methods.sdp_entries import Entries
 from swarm.designs.rules import CONNECTIVITY_SLACK, Rules
-from swarm.designs.selection import WEIGHT_FLOOR, reinforce
+from swarm.designs.search.cuts import weak_cuts
+from swarm.designs.search.selection import WEIGHT_FLOOR, reinforce
 from swarm.errors import InputError, SwarmError
 from swarm_agents.wire.serialization import Array
 

@@ -1,0 +1,1 @@
+"""What the methods search for: links, blocks, weights and the solving order."""
