@@ -17,7 +17,9 @@ services:
     ports:
       - 127.0.0.1:18830:1883
   network-0:
+    image: swarmsplit:compose
     build: .
+    pull_policy: build
     command: [swarm, network, '0', --stay]
     environment:
       SWARM_BROKER: mqtt://broker:1883
@@ -26,7 +28,8 @@ services:
       broker:
         condition: service_healthy
   agent-0:
-    build: .
+    image: swarmsplit:compose
+    pull_policy: never
     command: [swarm, agent, '0', --stay]
     environment:
       SWARM_BROKER: mqtt://broker:1883
@@ -35,7 +38,8 @@ services:
       broker:
         condition: service_healthy
   agent-1:
-    build: .
+    image: swarmsplit:compose
+    pull_policy: never
     command: [swarm, agent, '1', --stay]
     environment:
       SWARM_BROKER: mqtt://broker:1883
@@ -44,7 +48,8 @@ services:
       broker:
         condition: service_healthy
   agent-2:
-    build: .
+    image: swarmsplit:compose
+    pull_policy: never
     command: [swarm, agent, '2', --stay]
     environment:
       SWARM_BROKER: mqtt://broker:1883
@@ -53,7 +58,8 @@ services:
       broker:
         condition: service_healthy
   agent-3:
-    build: .
+    image: swarmsplit:compose
+    pull_policy: never
     command: [swarm, agent, '3', --stay]
     environment:
       SWARM_BROKER: mqtt://broker:1883
@@ -62,7 +68,8 @@ services:
       broker:
         condition: service_healthy
   monitor:
-    build: .
+    image: swarmsplit:compose
+    pull_policy: never
     command: [swarm, monitor, demo, --wait=300]
     environment:
       SWARM_BROKER: mqtt://broker:1883

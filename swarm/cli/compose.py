@@ -7,6 +7,7 @@ import typer
 
 from swarm.cli.options import ScenarioArgument, SeedOption, SetOption, load_scenario, quiet_stdout
 from swarm.cli.run import NetworksOption, TimeScaleOption
+from swarm.formatting import printable
 
 
 def compose(
@@ -47,11 +48,14 @@ def compose(
         image=image,
     )
     with quiet_stdout():
-        text = compose_file(load_scenario(scenario, assignments, seed), deployment)
+        text = compose_file(load_scenario(scenario, assignments, seed), deployment, _warn)
     typer.echo(text, nl=False)
     if image is None and context == "." and not Path("Dockerfile").is_file():
-        typer.echo(
-            "warning: the services are built from swarmsplit's Dockerfile, which is not here. Save "
-            "this file in a checkout, or give --context CHECKOUT or --image NAME.",
-            err=True,
+        _warn(
+            "the services are built from swarmsplit's Dockerfile, which is not here. Save this "
+            "file in a checkout, or give --context CHECKOUT or --image NAME."
         )
+
+
+def _warn(message: str) -> None:
+    typer.echo(f"warning: {printable(message)}", err=True)

@@ -50,6 +50,12 @@ def agent(
             help="For a problem of `kind: python`: the code to run, on this host.",
         ),
     ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE.py:CLASS", help="For a method of your own: the code to run, on this host."
+        ),
+    ] = None,
     state: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Keep checkpoints here, to resume if started again."),
@@ -58,19 +64,14 @@ def agent(
     stay: StayOption = False,
 ) -> None:
     """Join a run as one agent. `swarm monitor` sends it its part of the problem."""
-    if factory is not None:
-        file, _, function = factory.rpartition(":")
-        if not function.isidentifier() or not Path(file).is_file():
-            raise InputError(
-                f"--factory: {factory} is not FILE.py:FUNCTION with a file that exists"
-            )
-        factory = f"{Path(file).resolve()}:{function}"
+    factory = _own_code("--factory", factory, "FUNCTION")
+    method = _own_code("--method", method, "CLASS")
     if state is not None:
         try:
             state.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"--state: cannot make the folder {state}: {error.strerror}") from None
-    _serve("agent", which, broker, run_id, wait, stay, factory, state)
+    _serve("agent", which, broker, run_id, wait, stay, factory, method, state)
 
 
 def network(
@@ -116,6 +117,17 @@ def monitor(
     run_and_show(loaded, "mqtt", options, out, reference=reference, as_json=as_json)
 
 
+def _own_code(option: str, named: str | None, what: str) -> str | None:
+    """`FILE.py:NAME` with the file's whole path."""
+    if named is None:
+        return None
+    file, _, name = named.rpartition(":")
+    path = os.path.expanduser(file)  # noqa: PTH111 - `Path` raises on `~unknown`
+    if not name.isidentifier() or not os.path.isfile(path):  # noqa: PTH113 - takes any text
+        raise InputError(f"{option}: {named} is not FILE.py:{what} with a file that exists")
+    return f"{Path(path).resolve()}:{name}"
+
+
 def _serve(
     kind: Literal["agent", "network"],
     which: str,
@@ -124,6 +136,7 @@ def _serve(
     wait: float,
     stay: bool,
     factory: str | None = None,
+    method: str | None = None,
     state: Path | None = None,
 ) -> NoReturn:
     from swarm_broker.subprocesses import ONE_THREAD
@@ -150,6 +163,7 @@ def _serve(
         roles=[(kind, number)],
         wait=wait,
         factory=factory,
+        method=method,
         state=None if state is None else str(state.resolve()),
         stay=stay,
     )

@@ -65,8 +65,8 @@ def test_a_table_named_by_a_setting_is_mounted(tmp_path, monkeypatch):
     (tmp_path / "w.csv").write_text("1,2,3,4")
     monitor = services_of(compose("demo", "--set", "problem.weights=w.csv"))["monitor"]
 
-    assert f"--set=problem.weights={tmp_path}/w.csv" in monitor["command"]
-    assert monitor["volumes"][1]["target"] == f"{tmp_path}/w.csv"
+    assert f"--set=problem.weights=/inputs{tmp_path}/w.csv" in monitor["command"]
+    assert monitor["volumes"][1]["target"] == f"/inputs{tmp_path}/w.csv"
 
 
 def test_a_missing_dockerfile_is_pointed_out(tmp_path, monkeypatch):
@@ -110,7 +110,7 @@ def test_docker_compose_reads_users_text_as_text(awkward):
 
     assert checked.returncode == 0, checked.stderr
     monitor = services_of(checked.stdout.replace("$$", "$"))["monitor"]
-    assert str(awkward[0]) in monitor["command"]
+    assert f"/inputs{awkward[0]}" in monitor["command"]
     assert "--set=description=$5" in monitor["command"]
 
 

@@ -44,7 +44,8 @@ class Orders(msgspec.Struct, kw_only=True):
     wait: float
     """Seconds to wait for the broker and the monitor to appear."""
     factory: str | None = None
-    """The only user code that agents may run."""
+    method: str | None = None
+    """With `factory`, the only user code that agents may run."""
     state: str | None = None
     """A folder for checkpoints that outlives this supervisor."""
     stay: bool = False
@@ -166,7 +167,7 @@ class Supervisor:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             if role[0] == "agent":
                 os.nice(self._niceness())
-            trust.confine(self._orders.factory)
+            trust.confine(self._orders.factory, self._orders.method)
             # Not asyncio.run, which would wait for a connection attempt in its thread.
             asyncio.new_event_loop().run_until_complete(self._serve(role))
             code = 0

@@ -5,6 +5,7 @@ import msgspec
 from swarm.engines.base import EngineOptions
 from swarm.engines.mqtt.monitor import Monitor
 from swarm.planning.plan import Plan
+from swarm.scenario.model import Scenario
 from swarm_agents.problems import KINDS
 from swarm_agents.process.supervisor import Exit, Orders
 from swarm_agents.runtime.machine import METHODS
@@ -13,21 +14,31 @@ from swarm_broker.mqtt.topics import Role, member_name
 from swarm_broker.subprocesses import ONE_THREAD, Helper
 
 
+def user_code(scenario: Scenario) -> dict[str, str]:
+    """The `factory` and the `method` that a scenario takes from a user's files, if it does."""
+    named = {
+        "factory": getattr(scenario.problem, "factory", None),
+        "method": scenario.algorithm.method,
+    }
+    return {option: name for option, name in named.items() if name and ":" in name}
+
+
 class Launcher:
     def __init__(self, plan: Plan, monitor: Monitor, address: Address, options: EngineOptions):
         roles: list[Role] = [("network", number) for number in range(options.networks)]
         roles += [("agent", spec.id) for spec in plan.specs]
-        entries = {METHODS[spec.method] for spec in plan.specs}
+        entries = {METHODS[spec.method] for spec in plan.specs if spec.method in METHODS}
         entries |= {KINDS[spec.recipe.kind] for spec in plan.specs}
         if any(spec.recipe.data.get("program") for spec in plan.specs):
             entries.add("swarm_agents.solvers.conic")
-        factory = getattr(plan.scenario.problem, "factory", None)
+        code = user_code(plan.scenario)
         orders = Orders(
             address=address,
             run=monitor.run_id,
             roles=roles,
             wait=options.wait,
-            factory=factory,
+            factory=code.get("factory"),
+            method=code.get("method"),
             preload=sorted(entry.partition(":")[0] for entry in entries),
         )
         self._monitor = monitor

@@ -2,9 +2,8 @@
 
 import io
 import math
-import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,9 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedSeq
 
+from swarm.engines.compose.mounts import USER, Mounts, changes, readable, set_option
 from swarm.engines.mqtt import check_networks
+from swarm.engines.mqtt.launcher import user_code
 from swarm.errors import InputError
 from swarm.files.documents import parse_document
 from swarm.planning.plan import make_plan
@@ -30,7 +31,9 @@ _HEADER = """\
 """
 _RUNS = "/home/swarm/runs"
 """Where the monitor writes by default, given the Dockerfile's working directory."""
-_MODEL = "/model"
+_IMAGE = "swarmsplit:compose"
+_CODE = {"factory": ("/model", "problem.factory"), "method": ("/method", "algorithm.method")}
+"""For each option of `swarm agent` that names code: where it is mounted, and its setting."""
 _JOIN_SECONDS = 300
 _MEMORY = re.compile(r"(\d+(?:\.\d+)?) ?([kmg]?)i?b?", re.IGNORECASE)
 _LEAST_MEMORY_MB = 64
@@ -52,21 +55,34 @@ class Deployment:
     image: str | None
 
 
-def compose_file(scenario: Scenario, deployment: Deployment) -> str:
+def compose_file(scenario: Scenario, deployment: Deployment, warn: Callable[[str], None]) -> str:
     """The file's text. The scenario's own files are mounted from where they are now."""
     limits = _limits(deployment)
     plan = make_plan(scenario)
     check_networks(plan, deployment.networks)
-    code, factory = _model(scenario)
-    services = {"broker": _broker(deployment.port)}
+    inputs, agents_inputs = Mounts(), Mounts()
+    monitor = _monitor_command(scenario, deployment, inputs)
+    code, unreadable = [], []
+    for option, named in user_code(scenario).items():
+        folder, setting = _CODE[option]
+        monitor.append(set_option(setting, inputs.add_code(named, folder)))
+        code.append(f"--{option}={agents_inputs.add_code(named, folder)}")
+        if not readable(file := Path(named.rpartition(":")[0])):
+            unreadable.append(file)
+    agents_inputs.add_named(getattr(scenario.problem, "arguments", None), None)
+    for path in [*inputs.unreadable(), *unreadable]:
+        warn(f"the containers run as user {USER}, who may not read {path}; use chmod a+rX on it")
+
+    members = {}
     for number in range(deployment.networks):
-        command = ["network", str(number), "--stay"]
-        services[member_name("network", number)] = _service(deployment, command, [])
+        members[member_name("network", number)] = _service(["network", str(number), "--stay"], [])
     for number in range(len(plan.specs)):
-        command = ["agent", str(number), "--stay", *([f"--factory={factory}"] if factory else [])]
-        services[member_name("agent", number)] = _service(deployment, command, code) | limits
-    command, files = _monitor(scenario, deployment, factory)
-    services["monitor"] = _service(deployment, command, [f"runs:{_RUNS}", *files, *code])
+        service = _service(["agent", str(number), "--stay", *code], agents_inputs.volumes())
+        members[member_name("agent", number)] = service | limits
+    members["monitor"] = _service(monitor, [f"runs:{_RUNS}", *inputs.volumes()])
+    services = {"broker": _broker(deployment.port)}
+    for place, (name, service) in enumerate(members.items()):
+        services[name] = _image(deployment, first=place == 0) | service
 
     yaml, text = YAML(), io.StringIO()
     yaml.width = 4096
@@ -95,9 +111,17 @@ def _broker(port: int) -> dict[str, Any]:
     }
 
 
-def _service(deployment: Deployment, command: list[str], volumes: list[Any]) -> dict[str, Any]:
+def _image(deployment: Deployment, first: bool) -> dict[str, Any]:
+    """One service builds the image, and none may fetch a stranger's of the same name."""
+    if deployment.image:
+        return {"image": deployment.image}
+    if first:
+        return {"image": _IMAGE, "build": deployment.context, "pull_policy": "build"}
+    return {"image": _IMAGE, "pull_policy": "never"}
+
+
+def _service(command: list[str], volumes: list[Any]) -> dict[str, Any]:
     service: dict[str, Any] = {
-        **({"image": deployment.image} if deployment.image else {"build": deployment.context}),
         "command": ("swarm", *command),
         "environment": {"SWARM_BROKER": "mqtt://broker:1883", "SWARM_RUN_ID": "compose"},
         "depends_on": {"broker": {"condition": "service_healthy"}},
@@ -105,27 +129,26 @@ def _service(deployment: Deployment, command: list[str], volumes: list[Any]) -> 
     return service | ({"volumes": volumes} if volumes else {})
 
 
-def _monitor(
-    scenario: Scenario, deployment: Deployment, factory: str | None
-) -> tuple[list[str], list[dict[str, Any]]]:
-    """The monitor's command, and mounts that put the files it reads at their present paths."""
-    name, files = scenario.source.name, set[Path]()
-    if name in examples() and not Path(name).is_file():
-        base = None  # The image has the example, and the files beside it.
-    else:
-        name = os.path.abspath(Path(name).expanduser())  # noqa: PTH100 - it must keep symlinks
-        base = Path(name).parent
-        files = {Path(name), *_files(parse_document(scenario.source.text, name), base)}
-    command = ["monitor", name, f"--wait={_JOIN_SECONDS}"]
+def _monitor_command(scenario: Scenario, deployment: Deployment, inputs: Mounts) -> list[str]:
+    """Also adds the files that the monitor reads to `inputs`.
+
+    They are looked for in the scenario's text, since a checked scenario has forgotten its tables.
+    """
+    name, base, settings = scenario.source.name, None, []
+    # The image has the examples, and the files beside them.
+    if name not in examples() or Path(name).is_file():
+        path = Path(name).expanduser().absolute()
+        base, document = path.parent, parse_document(scenario.source.text, name)
+        name = inputs.add(path)
+        settings = [
+            set_option(*pair) for pair in changes(document, inputs.add_named(document, base))
+        ]
     for assignment in deployment.assignments:
         key, value = parse_assignment(assignment)
-        named = list(_files(value, base)) if base else []
-        if not named and isinstance(value, str) and (named := list(_files(value, Path.cwd()))):
-            assignment = f"{key}={named[0]}"
-        files.update(named)
-        command.append(f"--set={assignment}")
-    if factory:
-        command.append(f"--set=problem.factory={factory}")
+        moved = inputs.add_named(value, base, Path.cwd())
+        settings.append(f"--set={assignment}" if moved == value else set_option(key, moved))
+    inputs.add_companions(scenario.to_dict())
+    command = ["monitor", name, f"--wait={_JOIN_SECONDS}", *settings]
     if deployment.seed is not None:
         command.append(f"--seed={deployment.seed}")
     if deployment.networks != 1:
@@ -134,31 +157,7 @@ def _monitor(
         raise InputError("--time-scale: needs a number above 0")
     if deployment.time_scale != 1:
         command.append(f"--time-scale={deployment.time_scale:g}")
-    return command, [_mount(file, str(file)) for file in sorted(files)]
-
-
-def _model(scenario: Scenario) -> tuple[list[dict[str, Any]], str | None]:
-    """The mount of the folder with the user's code, and the factory's name inside a container."""
-    factory = getattr(scenario.problem, "factory", None)
-    if factory is None:
-        return [], None
-    file, _, function = factory.rpartition(":")
-    return [_mount(Path(file).parent, _MODEL)], f"{_MODEL}/{Path(file).name}:{function}"
-
-
-def _mount(source: Path, target: str) -> dict[str, Any]:
-    return {"type": "bind", "source": str(source), "target": target, "read_only": True}
-
-
-def _files(value: Any, base: Path) -> Iterator[Path]:
-    """The files that texts in `value` name. A checked scenario has forgotten its tables."""
-    if isinstance(value, str):
-        path = os.path.normpath(base / value.replace("\\", "/"))
-        if os.path.isfile(path):  # noqa: PTH113 - unlike `Path.is_file`, it takes any text
-            yield Path(path)
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _files(item, base)
+    return command
 
 
 def _limits(deployment: Deployment) -> dict[str, Any]:
