@@ -5,11 +5,12 @@ An engine is a module with `async def run(plan, folder, options, progress) -> Ou
 cancelled, it cleans up and returns an outcome with the status `interrupted`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from swarm.engines.kept_logs import journal_without_file
 from swarm_agents.runtime.machine import Status
 from swarm_broker.errors import describe
 from swarm_broker.journal import Journal, Record
@@ -73,6 +74,9 @@ class EngineOptions:
     ranks: int | None = None
     """How many MPI ranks to start; `None` is one for each agent, within reason."""
     observer: Observer | None = None
+    pace: Callable[[Any], Awaitable[float]] | None = None
+    """Is given the `sim` engine's simulation between two slices of work, and may wait or act on
+    it. It returns the scenario time up to which the next slice may go."""
 
 
 @dataclass(frozen=True)
@@ -84,20 +88,29 @@ class Progress:
     dropped: int
     alive: int
 
-    @classmethod
-    def of(
-        cls, time: float, statuses: Mapping[int, Status], messages: Mapping[str, int]
-    ) -> "Progress":
-        """Sum up the statuses of the live agents."""
+    @staticmethod
+    def of(time: float, statuses: Mapping[int, Status], messages: Mapping[str, int]) -> "Progress":
+        """Sum up the statuses of the live agents, and keep them."""
         residuals = [s.residual for s in statuses.values() if s.residual is not None]
-        return cls(
+        return DetailedProgress(
             time=time,
             round=max((status.round for status in statuses.values()), default=0),
             residual=max(residuals, default=None),
             sent=messages["sent"],
             dropped=messages["dropped"],
             alive=len(statuses),
+            statuses=statuses,
         )
+
+
+@dataclass(frozen=True)
+class DetailedProgress(Progress):
+    """What an engine reports. Users are given it without the statuses."""
+
+    statuses: Mapping[int, Status] = field(repr=False)
+
+    def brief(self) -> Progress:
+        return Progress(self.time, self.round, self.residual, self.sent, self.dropped, self.alive)
 
 
 @dataclass(frozen=True)
@@ -120,11 +133,11 @@ class Outcome:
 
 
 def agent_journal(folder: Path | None, agent: int) -> Journal:
-    return Journal(folder and folder / "agents" / f"{agent}.jsonl")
+    return Journal(folder / "agents" / f"{agent}.jsonl") if folder else journal_without_file(agent)
 
 
 def network_journal(folder: Path | None) -> Journal:
-    return Journal(folder and folder / "network.jsonl")
+    return Journal(folder / "network.jsonl") if folder else journal_without_file(None)
 
 
 def error_record(time: float, error: BaseException) -> Record:

@@ -42,28 +42,19 @@ def in_time_order(records: Iterable[Record]) -> list[Record]:
     return sorted(records, key=itemgetter("time"))
 
 
-class LogFile:
-    """One log, read a piece at a time as it grows.
+class LogParser:
+    """Turns the lines of one log into records.
 
     Each record is given a `source`, `agent` or `network`, and an agent's its number as `agent`.
     """
 
-    def __init__(self, path: Path, agent: int | None) -> None:
-        self.path = path
+    def __init__(self, agent: int | None) -> None:
         self.agent = agent
         self.damaged = 0
         """Lines skipped because they hold no record."""
         self._needed = _NEEDED if agent is None else _NEEDED_OF_AGENTS
-        self._offset = 0
 
-    def read(self, *, final: bool) -> list[Record]:
-        """The records added since the last call. An unfinished line is kept back unless `final`."""
-        with self.path.open("rb") as file:
-            file.seek(self._offset)
-            data = file.read()
-        if not final:
-            data = data[: data.rfind(b"\n") + 1]
-        self._offset += len(data)
+    def parse(self, data: bytes) -> list[Record]:
         parsed = [self._parse(line) for line in data.splitlines() if line.strip()]
         records = [record for record in parsed if record is not None]
         self.damaged += len(parsed) - len(records)
@@ -86,6 +77,25 @@ class LogFile:
         else:
             record.update(source="agent", agent=self.agent)
         return record
+
+
+class LogFile(LogParser):
+    """One log, read a piece at a time as it grows."""
+
+    def __init__(self, path: Path, agent: int | None) -> None:
+        super().__init__(agent)
+        self.path = path
+        self._offset = 0
+
+    def read(self, *, final: bool) -> list[Record]:
+        """The records added since the last call. An unfinished line is kept back unless `final`."""
+        with self.path.open("rb") as file:
+            file.seek(self._offset)
+            data = file.read()
+        if not final:
+            data = data[: data.rfind(b"\n") + 1]
+        self._offset += len(data)
+        return self.parse(data)
 
 
 class RunFolder:
@@ -140,7 +150,8 @@ class RunFolder:
 class Run:
     """All that a run folder holds."""
 
-    path: Path
+    path: Path | None
+    """`None` if the logs were kept in memory."""
     names: list[str]
     design: dict[str, Any]
     summary: dict[str, Any] | None

@@ -23,6 +23,7 @@ _TONES = {"converged": "green", "failed": "red", "infeasible": "red", "unbounded
 
 
 def run_page(run: Run) -> str:
+    assert run.path is not None
     digest = Digest(run)
     scenario, text = saved_scenario(run.path)
     data: dict[str, Any] = {
@@ -67,7 +68,7 @@ def _context(run: Run, scenario: Mapping[str, Any]) -> str:
     if how == "splitting" and "links" in run.design:
         how = f"{run.design['method']} design with {plural(len(run.design['links']), 'link')}"
     parts = [
-        run.path.resolve().name,
+        run.path and run.path.resolve().name,
         f"{kind} on {plural(len(run.names), 'agent')}",
         how,
         f"{summary['engine']} engine" if summary else None,
