@@ -87,6 +87,8 @@ class Progress:
     sent: int
     dropped: int
     alive: int
+    note: str = ""
+    """What the run is waiting for, in words."""
 
     @staticmethod
     def of(time: float, statuses: Mapping[int, Status], messages: Mapping[str, int]) -> "Progress":
@@ -107,10 +109,10 @@ class Progress:
 class DetailedProgress(Progress):
     """What an engine reports. Users are given it without the statuses."""
 
-    statuses: Mapping[int, Status] = field(repr=False)
+    statuses: Mapping[int, Status] = field(default_factory=dict, repr=False)
 
     def brief(self) -> Progress:
-        return Progress(self.time, self.round, self.residual, self.sent, self.dropped, self.alive)
+        return Progress(**{key: value for key, value in vars(self).items() if key != "statuses"})
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from swarm.results.downsampling import evenly, fair_share, rounded
 from swarm.results.logs.digest import Digest
 from swarm.results.logs.folder import Run
 from swarm.results.logs.outages import merge
+from swarm.results.reports.plan_picture import MOST_PARTS
 from swarm.scenario.motion import Span
 from swarm_agents.wire.serialization import Array
 from swarm_broker.journal import Record
@@ -49,6 +50,7 @@ def convergence(digest: Digest) -> dict[str, Any]:
     return {
         "residual": {**axes(times), "worst": rounded(worst, 3), "median": rounded(median, 3)},
         "checks": _checks(run, axes),
+        "truth": _truth(run, axes),
         "shades": {
             kind: axes([time for span in merge(spans, run.end / SHADES) for time in span])
             for kind, spans in _outage_spans(digest).items()
@@ -56,6 +58,17 @@ def convergence(digest: Digest) -> dict[str, Any]:
         },
         "changes": axes(evenly([r["time"] for r in run.network if r["event"] == "change"], SHADES)),
     }
+
+
+def _truth(run: Run, axes: _Axes) -> dict[str, list[Any]]:
+    """The true error of the swarm, or of each of its parts with a gap after each."""
+    summary = run.summary or {}
+    points = []
+    for answer in [summary, *summary.get("parts", [])[:MOST_PARTS]]:
+        central = answer.get("reference") or {}
+        if central.get("error") is not None:
+            points += [*(central.get("curve") or [[run.end, central["error"]]]), [run.end, None]]
+    return axes([time for time, _ in points]) | {"error": [error for _, error in points]}
 
 
 def _checks(run: Run, axes: _Axes) -> dict[str, list[Any]]:
