@@ -30,7 +30,8 @@ def compare(
         typer.Option(metavar="ERROR", help="The true error to reach.  [default: stop.tolerance]"),
     ] = None,
     tune: Annotated[
-        bool, typer.Option("--tune", help="Give each method its best algorithm.step_scale.")
+        bool,
+        typer.Option("--tune", help="Tune every method's step and relaxation, on other seeds."),
     ] = False,
     tune_only: Annotated[
         str | None, typer.Option(metavar="A,B", help="Tune these methods, and no others.")

@@ -6,38 +6,25 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib.metadata import version
+from functools import cached_property
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, get_args
-
-import msgspec
 
 from swarm.designs.settings import DesignSettings
 from swarm.errors import InputError
 from swarm.files.documents import parse_document
 from swarm.files.spelling import quoted, respell, suggest
 from swarm.planning.plan import make_plan
-from swarm.results.inputs import Inputs
+from swarm.results.comparison.bundle import Bundle
 from swarm.scenario.algorithm import AlgorithmSettings
 from swarm.scenario.model import Scenario
 
 MOST_RUNS = 100_000
 SMALLEST_TARGET = 1e-12
 TUNING_SEEDS = 3
-"""A step is tuned on the first so many seeds."""
-
-
-def _fingerprint(scenario: Scenario, *more: object) -> str:
-    """A short hash of all that decides a scenario's runs, the content of its files included."""
-    data = scenario.to_dict()
-    del data["description"], data["logging"]
-    with TemporaryDirectory() as folder:
-        values = [version("swarmsplit"), Inputs(Path(folder)).localise(data), *more]
-        digest = hashlib.sha256(msgspec.json.encode(values, enc_hook=repr))
-        for path in sorted(Path(folder).rglob("*")):
-            digest.update(path.read_bytes() if path.is_file() else b"")
-    return digest.hexdigest()[:16]
+"""The most seeds that a method is tuned on."""
+HELD_OUT = 1_000_000
+"""Tuning seeds count up from this far beyond the scenario's, where no reported seed can be."""
 
 
 @dataclass(frozen=True)
@@ -49,9 +36,19 @@ class Variant:
     scenario: Scenario
     target: float
     tuning_seeds: int
-    """How many seeds its step is tuned on; 0 leaves the step alone."""
-    key: str
-    """Equal for two variants only if their runs are the same."""
+    """How many seeds it is tuned on; 0 leaves its settings alone."""
+    bundle: Bundle
+
+    @cached_property
+    def key(self) -> str:
+        """Equal for two variants only if their runs are the same."""
+        fixed = [self.varies(f"algorithm.{name}") for name in ("adapt", "gamma")]
+        tuning = (self.tuning_seeds, fixed) if self.tuning_seeds else None
+        text = repr((self.bundle.digest, self.target, tuning))
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    def varies(self, key: str) -> bool:
+        return any(respell(varied, [key]) == key for varied in self.settings)
 
 
 @dataclass(frozen=True)
@@ -64,6 +61,11 @@ class Grid:
     variants: list[Variant]
     seeds: list[int]
     target: float
+
+    @property
+    def tuning_seeds(self) -> list[int]:
+        count = max(variant.tuning_seeds for variant in self.variants)
+        return [(self.seeds[0] + HELD_OUT + k) % 2**63 for k in range(count)]
 
     def check_runnable(self) -> None:
         """Variants that are refused count as failed runs, but if all are, the input is at fault."""
@@ -89,6 +91,7 @@ class Grid:
             "seeds": self.seeds,
             "target": self.target,
             "tuned": list(dict.fromkeys(v.method for v in self.variants if v.tuning_seeds)),
+            "tuning_seeds": self.tuning_seeds,
         }
 
 
@@ -216,13 +219,13 @@ def make_grid(
 
     chosen = {name: _method_settings(name, scenario) if named else {} for name in names}
     variants = []
+    pool: dict[bytes, bytes] = {}
     for *combination, name in itertools.product(*values.values(), names):
         settings = dict(zip(values, combination, strict=True))
         varied = scenario.with_settings({**chosen[name], **settings})
         label = name if named else varied.algorithm.method
         tuning = min(seeds, TUNING_SEEDS) if name in tuned else 0
-        key = _fingerprint(varied, target, tuning)
-        variants.append(Variant(label, settings, varied, target, tuning, key))
+        variants.append(Variant(label, settings, varied, target, tuning, Bundle.pack(varied, pool)))
     labels = list(dict.fromkeys(variant.method for variant in variants))
     first = scenario.seed
     return Grid(scenario, labels, values, variants, list(range(first, first + seeds)), target)

@@ -14,6 +14,7 @@ from swarm.errors import SwarmError
 from swarm.planning.plan import Plan, make_plan
 from swarm.problems.base import Answer
 from swarm.results.comparison.cases import Variant
+from swarm.results.comparison.statistics import bytes_sent
 from swarm.results.downsampling import evenly
 from swarm.results.summary import summarise
 
@@ -44,7 +45,7 @@ def failure(message: str) -> Measurement:
             "version": 1,
             "status": "failed",
             "message": message,
-            **dict.fromkeys(("objective", "solution", "bound", "error", "design_time")),
+            **dict.fromkeys(("objective", "solution", "bound", "error", "design_time", "air")),
             "rounds": 0,
             "time": 0.0,
             "wall_time": 0.0,
@@ -85,7 +86,8 @@ class _Gauge:
         self.error = error = float(self.plan.problems[revision][1].error(statuses, reference))
         if math.isfinite(error):
             rounds = max(status.round for status in statuses.values())
-            self.curve.append([snapshot.time, rounds, snapshot.messages["bytes"], error])
+            sent = bytes_sent(snapshot.messages, snapshot.air)
+            self.curve.append([snapshot.time, rounds, sent, error])
         self.reached = bool(snapshot.final and error <= self.target)
         return self.reached or snapshot.time > self.deadline
 
@@ -97,27 +99,33 @@ def _hop_time(plan: Plan) -> float:
 
 
 class Trial:
-    """One variant on one seed. Its runs differ only in their step, so they share their optima."""
+    """One variant on one seed. Its runs differ only in their tuning, so they share optima."""
 
     def __init__(self, variant: Variant, seed: int) -> None:
         self.variant, self.seed = variant, seed
         self._optima: Optima = {}
 
-    def run(self, step_scale: float, deadline: float = math.inf) -> Measurement:
-        """Give up at `deadline`, in scenario time. No failure of the run is raised."""
+    def run(
+        self, step_scale: float | None = None, deadline: float = math.inf, **algorithm: Any
+    ) -> Measurement:
+        """With these `algorithm` settings, until `deadline` in scenario time. Raises no failure."""
+        if step_scale is not None:
+            algorithm["step_scale"] = step_scale
         try:
-            return self._run(step_scale, deadline)
+            return self._run(algorithm, deadline)
         except SwarmError as error:
             return failure(str(error))
         except Exception as error:  # One run's solver must not cost the other runs.
             return failure(f"{type(error).__name__}: {error}")
 
-    def _run(self, step_scale: float, deadline: float) -> Measurement:
+    def _run(self, algorithm: dict[str, Any], deadline: float) -> Measurement:
         began, target = time.monotonic(), self.variant.target
-        settings = {"algorithm.step_scale": step_scale, "stop.tolerance": target / MARGIN}
-        if self.variant.scenario.design.method == "sdp":
+        scenario = self.variant.bundle.restore(self.variant.scenario)
+        settings = {f"algorithm.{name}": value for name, value in algorithm.items()}
+        settings |= {"seed": self.seed, "stop.tolerance": target / MARGIN}
+        if scenario.design.method == "sdp":
             import_module("cvxpy")  # Or a worker's first design time would include the import.
-        plan = make_plan(self.variant.scenario.with_settings({"seed": self.seed, **settings}))
+        plan = make_plan(scenario.with_settings(settings))
         gauge = _Gauge(plan, target, deadline, self._optima)
         observer = Observer(gauge.watch, _hop_time(plan) / LOOKS_PER_HOP, RESOLUTION)
         outcome = wait_for(sim.run(plan, None, EngineOptions(observer=observer)))

@@ -1,21 +1,25 @@
 """The results of a comparison, as objects, tables, CSV and JSON."""
 
-import csv
-import json
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from swarm.errors import InputError, SwarmError
-from swarm.files.numbers import is_number
+from swarm.files.spelling import quoted, suggest
 from swarm.formatting import format_bytes, format_duration, plural
 from swarm.problems.base import Table
-from swarm.results.comparison.statistics import METRICS, metric
+from swarm.results.comparison import export
+from swarm.results.comparison.export import setting_text as setting_text
+from swarm.results.comparison.statistics import METRICS
 from swarm.results.comparison.store import RESULTS
 from swarm.results.folder import write_json, writing
 from swarm.results.logs.folder import read_document
+
+if TYPE_CHECKING:
+    import pandas
 
 FORMATS: dict[str, Callable[[float], str]] = {
     "rounds": "{:,.0f}".format,
@@ -24,11 +28,6 @@ FORMATS: dict[str, Callable[[float], str]] = {
     "bytes": format_bytes,
     "design_time": format_duration,
 }
-
-
-def setting_text(value: Any) -> str:
-    """A varied value as it would be typed."""
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,10 +56,18 @@ class Comparison:
                 "command to finish it"
             )
         groups, runs, complete = (results.pop(key) for key in ("groups", "runs", "complete"))
+        for entry in (*groups, *runs):  # an earlier release wrote neither
+            tuned = entry["method"] in results["tuned"]
+            entry.setdefault("tuning", {"step_scale": entry["step_scale"]} if tuned else {})
+            entry.setdefault("air", None)
+        results.setdefault("tuning_seeds", results["seeds"][:3] if results["tuned"] else [])
         return cls(results, groups, runs, curves["curves"], complete, folder)
 
     def __repr__(self) -> str:
         return f"Comparison({plural(len(self.runs), 'run')} of {self.outline['methods']})"
+
+    def _repr_html_(self) -> str:
+        return str(import_module("swarm.results.notebook").comparison_html(self))
 
     def __getitem__(self, key: str) -> Any:
         return self.to_json()[key]
@@ -69,32 +76,48 @@ class Comparison:
         """What `results.json` holds."""
         return self.outline | {"complete": self.complete, "groups": self.groups, "runs": self.runs}
 
+    def frame(self, name: str = "results") -> "pandas.DataFrame":
+        """`results`, `runs` or `curves` as a pandas data frame, with its CSV file's columns."""
+        if name not in export.TABLES:
+            raise InputError(f"frame: no table {quoted(name)}; {suggest(name, export.TABLES)}")
+        try:
+            import pandas
+        except ImportError:
+            raise SwarmError("data frames need pandas: pip install pandas") from None
+        return pandas.DataFrame(export.TABLES[name](self), columns=export.columns(self, name))
+
     def table(self, intervals: Sequence[str] = METRICS) -> Table:
         """The groups for people, with an interval beside the median of each of `intervals`."""
         tuned, varied = bool(self.outline["tuned"]), list(self.outline["vary"])
+        on_air = [bool(group["air"]) for group in self.groups if group["reached"]]
         rows: list[list[str | float]] = [
             [
                 *(setting_text(group["settings"][key]) for key in varied),
                 group["method"],
-                *([f"x{group['step_scale']:.3g}"] if tuned else []),
+                *([_tuning_text(group)] if tuned else []),
                 f"{group['reached']}/{group['runs']}",
-                *(_figure(group, name, name in intervals) for name in METRICS),
+                *(_figure(group[name], FORMATS[name], name in intervals) for name in METRICS),
+                *([_collisions(group)] if any(on_air) else []),
             ]
             for group in self.groups
         ]
-        metrics = [name.replace("_", " ") for name in METRICS]
-        columns = [*varied, "method", *(["step"] if tuned else []), "reached", *metrics]
+        titles = {"design_time": "design time"}
+        if any(on_air):
+            titles["bytes"] = "bytes on air" if all(on_air) else "bytes (on air, with a channel)"
+        columns = [*varied, "method", *(["tuning"] if tuned else []), "reached"]
+        columns += [titles.get(name, name) for name in METRICS] + ["collisions"] * any(on_air)
         return Table(f"Medians to a true error of {self.outline['target']:g}", columns, rows)
 
     def interval_note(self) -> str:
         """How to read the table."""
         level = min((group["confidence"] for group in self.groups), default=0.0)
+        mixed = " Some runs were made by an earlier release." * self.outline.get("inherited", False)
         if level == 0:
-            return "With one seed there are no confidence intervals; ask for more with --seeds."
+            return f"With one seed there are no confidence intervals; add some with --seeds.{mixed}"
         more = "; six seeds or more give 95%" if level < 0.95 else ""
         return (
             f"In brackets is a {min(level, 0.95):.0%} confidence interval for the median{more}. "
-            "A run that missed the target counts as never reaching it."
+            f"A run that missed the target counts as never reaching it.{mixed}"
         )
 
     def failure_notes(self) -> list[str]:
@@ -107,22 +130,21 @@ class Comparison:
         for (method, status), runs in missed.items():
             errors = [run["error"] for run in runs if run["error"] is not None]
             why = runs[0]["message"].strip().split("\n")[0]
-            if status != "failed" and errors:
+            if status not in ("failed", "diverged") and errors:
                 why = f"the least error left was {min(errors):.1e}"
             notes.append(f"{method}: {plural(len(runs), 'run')} ended as {status}: {why}")
         return notes
 
     def save(self, folder: Path) -> None:
         with writing(folder, SwarmError):
-            _write_csv(folder / "results.csv", map(_group_row, self.groups))
-            _write_csv(folder / "runs.csv", map(_run_row, self.runs))
+            export.write_csv(self, folder)
             write_json(folder / "curves.json", {"curves": self.curves})
             write_json(folder / RESULTS, self.to_json())
 
 
-def _figure(group: Mapping[str, Any], name: str, interval: bool) -> str:
+def _figure(figures: Mapping[str, Any], write: Callable[[float], str], interval: bool) -> str:
     median, low, high = (
-        "never" if group[name][key] is None else FORMATS[name](group[name][key])
+        "never" if figures[key] is None else write(figures[key])
         for key in ("median", "low", "high")
     )
     if median == "never":
@@ -130,41 +152,16 @@ def _figure(group: Mapping[str, Any], name: str, interval: bool) -> str:
     return f"{median} ({low} to {high})" if interval and low != high else median
 
 
-def _group_row(group: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        "method": group["method"],
-        **group["settings"],
-        **{key: group[key] for key in ("step_scale", "runs", "reached")},
-        **{
-            f"{name}_{figure}": value
-            for name in ("success", *METRICS)
-            for figure, value in group[name].items()
-        },
-        "confidence": group["confidence"],
-    }
+def _collisions(group: Mapping[str, Any]) -> str:
+    return _figure(group["air"]["collisions"], "{:,.0f}".format, False) if group["air"] else "-"
 
 
-def _run_row(run: dict[str, Any]) -> dict[str, Any]:
-    keys = ("seed", "step_scale", "status", "reached", "error", "objective")
-    return {
-        "method": run["method"],
-        **run["settings"],
-        **{key: run[key] for key in keys},
-        **{name: metric(run, name) for name in METRICS},
-        "message": run["message"],
-    }
-
-
-def _cell(value: Any) -> str:
-    """A spreadsheet takes text that starts with one of `=+-@` for a formula, unless quoted."""
-    text = "" if value is None else setting_text(value)
-    risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-    return f"'{text}" if risky and isinstance(value, str) and not is_number(text) else text
-
-
-def _write_csv(path: Path, rows: Iterable[dict[str, Any]]) -> None:
-    listed = list(rows)
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerows([map(_cell, row) for row in listed[:1]])
-        writer.writerows(map(_cell, row.values()) for row in listed)
+def _tuning_text(group: Mapping[str, Any]) -> str:
+    tuning = group["tuning"]
+    if not tuning:
+        return "none"
+    step = (
+        f"alpha {tuning['alpha']:.3g}" if "alpha" in tuning else f"step x{group['step_scale']:.3g}"
+    )
+    fixed = " fixed" if "adapt" in tuning else ""
+    return step + fixed + (f", gamma {tuning['gamma']:g}" if "gamma" in tuning else "")

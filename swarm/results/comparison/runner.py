@@ -12,7 +12,8 @@ from swarm.results.comparison.measure import Measurement, Trial, failure
 from swarm.results.comparison.results import Comparison
 from swarm.results.comparison.statistics import summarise_runs
 from swarm.results.comparison.store import Store
-from swarm.results.comparison.tuning import tune as tune_step
+from swarm.results.comparison.tuning import Tuning, step_factor
+from swarm.results.comparison.tuning import tune as best_settings
 from swarm.results.comparison.workers import Workers, open_workers
 from swarm.scenario.loading import ScenarioLike, load
 
@@ -23,7 +24,11 @@ _WAKE_EVERY = 1.0
 class _Task(NamedTuple):
     variant: Variant
     seed: int | None
-    """`None` tunes the variant's step."""
+    """`None` tunes the variant."""
+
+
+def _measure(variant: Variant, seed: int, tuning: Tuning) -> Measurement:
+    return Trial(variant, seed).run(**tuning)
 
 
 class Runner:
@@ -32,30 +37,30 @@ class Runner:
     def __init__(self, grid: Grid, folder: Path | None) -> None:
         self.grid = grid
         self._store = store = None if folder is None else Store(folder, grid)
-        self._steps: dict[str, float] = {}
+        self._tunings: dict[str, Tuning] = {}
         self._measured: dict[tuple[str, int], Measurement] = {}
         # Two names for the same method, such as `auto` and `splitting`, share their runs.
         self._variants = list({variant.key: variant for variant in grid.variants}.values())
         for variant in self._variants:
             if not variant.tuning_seeds:
-                self._steps[variant.key] = variant.scenario.algorithm.step_scale
-            elif store and (step := store.step_scale(variant)):
-                self._steps[variant.key] = step
+                self._tunings[variant.key] = {}
+            elif store and (tuning := store.tuning(variant)):
+                self._tunings[variant.key] = tuning
             for seed in grid.seeds:
                 if store and (found := store.measurement(variant, seed)):
                     self._measured[variant.key, seed] = found
         self.total = sum(len(grid.seeds) + bool(v.tuning_seeds) for v in self._variants)
-        """Runs, and searches for a step."""
+        """Runs, and searches for the best settings."""
 
     @property
     def done(self) -> int:
-        searches = sum(v.key in self._steps for v in self._variants if v.tuning_seeds)
+        searches = sum(v.key in self._tunings for v in self._variants if v.tuning_seeds)
         return len(self._measured) + searches
 
     def run(self, workers: Workers, progress: Callable[[int, int], None] | None) -> None:
         """Seed by seed, so that a comparison that is cut short is still an even one."""
-        queue = deque(_Task(v, None) for v in self._variants if v.key not in self._steps)
-        queue += self._runs([v for v in self._variants if v.key in self._steps])
+        queue = deque(_Task(v, None) for v in self._variants if v.key not in self._tunings)
+        queue += self._runs([v for v in self._variants if v.key in self._tunings])
         running: dict[Future[Any], _Task] = {}
         while queue or running:
             capacity = workers.capacity()
@@ -81,8 +86,8 @@ class Runner:
     def _submit(self, workers: Workers, task: _Task) -> Future[Any]:
         variant, seed = task
         if seed is None:
-            return workers.submit(tune_step, variant, self.grid.seeds[: variant.tuning_seeds])
-        return workers.submit(Trial(variant, seed).run, self._steps[variant.key])
+            return workers.submit(best_settings, variant, self.grid.tuning_seeds)
+        return workers.submit(_measure, variant, seed, self._tunings[variant.key])
 
     def _take(self, task: _Task, future: Future[Any]) -> None:
         """A lost worker's runs count as failed. They are not stored, so resuming tries again."""
@@ -90,13 +95,13 @@ class Runner:
         lost = "it was cancelled" if future.cancelled() else future.exception()
         if lost is not None:
             reason = str(lost).strip().split("\n")[0] or type(lost).__name__
-            self._steps.setdefault(variant.key, variant.scenario.algorithm.step_scale)
+            self._tunings.setdefault(variant.key, {})
             for each in self.grid.seeds if seed is None else [seed]:
                 self._measured[variant.key, each] = failure(f"The worker was lost: {reason}")
         elif seed is None:
-            self._steps[variant.key] = future.result()
+            self._tunings[variant.key] = future.result()
             if self._store:
-                self._store.keep_step_scale(variant, future.result())
+                self._store.keep_tuning(variant, future.result())
         else:
             self._measured[variant.key, seed] = future.result()
             if self._store:
@@ -108,10 +113,12 @@ class Runner:
         for variant in self.grid.variants:
             found = {seed: self._measured.get((variant.key, seed)) for seed in self.grid.seeds}
             if measured := {seed: one for seed, one in found.items() if one is not None}:
+                tuning = self._tunings.get(variant.key, {})
                 label = {
                     "method": variant.method,
                     "settings": variant.settings,
-                    "step_scale": self._steps.get(variant.key, 1.0),
+                    "step_scale": step_factor(variant, tuning),
+                    "tuning": tuning,
                 }
                 own = [one.summary | label | {"seed": seed} for seed, one in measured.items()]
                 groups.append(label | summarise_runs(own))
@@ -119,7 +126,8 @@ class Runner:
                 curves += [one.curve for one in measured.values()]
         folder = self._store.folder if self._store else None
         complete = self.done == self.total
-        comparison = Comparison(self.grid.outline(), groups, runs, curves, complete, folder)
+        outline = self.grid.outline() | {"inherited": bool(self._store and self._store.inherited)}
+        comparison = Comparison(outline, groups, runs, curves, complete, folder)
         if folder is not None:
             comparison.save(folder)
         return comparison
@@ -142,10 +150,10 @@ def compare(
     """Run each of `methods`, under each combination of `vary`, on `seeds` seeds.
 
     A method is an algorithm, a design or a mode. Each run is measured until its true error is
-    `target`, by default the scenario's tolerance. `tune` searches for the best step of every
-    method, or of those that it lists. `out` names a folder for the results, from which the same
-    call resumes. Runs are made by `jobs` local processes, or by the Dask cluster at `scheduler`.
-    `progress` is called with the tasks done and the tasks in all.
+    `target`, by default the scenario's tolerance. `tune` searches for the best settings of every
+    method, or of those that it lists, on other seeds. `out` names a folder for the results, from
+    which the same call resumes. Runs are made by `jobs` local processes, or by the Dask cluster at
+    `scheduler`. `progress` is called with the tasks done and the tasks in all.
 
     >>> result = compare("clean", ["auto", "lockstep"], {"network.loss": [0, 0.3]}, seeds=2)
     >>> [group["reached"] for group in result.groups]

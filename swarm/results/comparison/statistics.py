@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist, median
 from typing import Any
 
@@ -11,13 +11,20 @@ from scipy.special import bdtr
 
 CONFIDENCE = 0.95
 METRICS = ("rounds", "time", "messages", "bytes", "design_time")
+AIR = ("packets", "bytes", "seconds", "collisions")
 
 
 def metric(run: dict[str, Any], name: str) -> float | None:
     """A run's figure at its end, whether or not it reached the target."""
-    counts = {"messages": "sent", "bytes": "bytes"}
-    value: float | None = run["messages"][counts[name]] if name in counts else run[name]
+    if name == "bytes":
+        return bytes_sent(run["messages"], run["air"])
+    value: float | None = run["messages"]["sent"] if name == "messages" else run[name]
     return value
+
+
+def bytes_sent(messages: Mapping[str, float], air: Mapping[str, float] | None) -> float:
+    """On a shared channel a packet counts once, with its overhead, however many hear it."""
+    return (air or messages)["bytes"]
 
 
 def _rank(count: int) -> int:
@@ -57,6 +64,9 @@ def summarise_runs(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
             value if value is not None and (run["reached"] or name == "design_time") else math.inf
         )
 
+    def on_air(name: str) -> dict[str, float | None]:
+        return estimate([run["air"][name] if run["reached"] else math.inf for run in runs])
+
     return {
         "runs": len(runs),
         "reached": reached,
@@ -64,4 +74,5 @@ def summarise_runs(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
         "failures": dict(Counter(run["status"] for run in runs if not run["reached"])),
         "confidence": confidence(len(runs)),
         **{name: estimate([cost(run, name) for run in runs]) for name in METRICS},
+        "air": {name: on_air(name) for name in AIR} if any(run["air"] for run in runs) else None,
     }

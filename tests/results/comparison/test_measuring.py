@@ -86,11 +86,11 @@ def test_intervals_hold_the_true_median_as_often_as_they_claim(count):
     assert (confidence(count) >= 0.95) == (count >= 6)
 
 
-@pytest.mark.parametrize("best", [-6, -2.5, 0, 0.5, 4])
+@pytest.mark.parametrize("best", [-15, -6, -2.5, 0, 0.5, 4])
 def test_the_search_finds_the_best_step_even_beyond_steps_that_diverge(best):
-    def score(exponent, budget):
+    def score(exponent):
         time = 1 + abs(exponent - best)
-        return Score(0, 0, time) if time < min(budget, 4.5) else Score(1, math.inf, math.inf)
+        return Score(0, 0, time) if time < 4.5 else Score(1, math.inf, math.inf)
 
     assert search(score) == best
 
@@ -99,8 +99,29 @@ def test_tuning_matches_trying_the_whole_grid():
     chosen = variant(target=1e-3, algorithm={"adapt": False, "step_scale": 8})
     trial = Trial(chosen, 0)
     least = min(trial.run(2.0**exponent).summary["time"] for exponent in range(-3, 5))
-    assert trial.run(tune(chosen, [0])).summary["time"] <= least
+    assert trial.run(**tune(chosen, [0])).summary["time"] <= least
     assert least < trial.run(8).summary["time"] / 2
+
+
+def test_tuning_also_weighs_the_relaxation_and_a_fixed_step():
+    chosen = variant("admm", target=1e-4)
+    trial, best = Trial(chosen, 0), tune(chosen, [0])
+    rivals = [{"step_scale": best["step_scale"], "gamma": gamma} for gamma in (0.5, 0.7, 0.99)]
+    least = min(trial.run(**rival).summary["time"] for rival in [{}, *rivals])
+    assert trial.run(**best).summary["time"] <= least
+
+
+def test_a_step_that_the_scenario_gives_as_a_number_is_tuned_too():
+    chosen = variant(target=1e-3, algorithm={"alpha": 40, "gamma": 0.9})
+    trial, best = Trial(chosen, 0), tune(chosen, [0])
+    assert list(best) == ["alpha"]
+    assert trial.run(**best).summary["time"] < trial.run().summary["time"] / 4
+
+
+def test_no_method_is_tuned_on_a_seed_that_is_reported():
+    grid = make_grid(swarm.load(ring(), seed=5), "admm", {}, 100_000, None, True)
+    assert len(grid.tuning_seeds) == 3
+    assert not set(grid.tuning_seeds) & set(grid.seeds)
 
 
 def test_methods_keep_the_design_options_that_apply_to_them():
