@@ -90,7 +90,7 @@ class Contender:
         if self.method == "gossip":
             step = min(GOSSIP_STEPS, key=lambda step: self._run(0.0, {"step_scale": step})["error"])
         else:
-            step = tune(self._variant(0.0, fixed), [0])
+            step = tune(self._variant(0.0, fixed), [0])["step_scale"]
         self.settings = {**fixed, "step_scale": step}
 
     def refine(self, loss: float) -> None:

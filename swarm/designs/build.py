@@ -10,7 +10,9 @@ from scipy import sparse
 from swarm.designs.context import DesignContext
 from swarm.designs.convergence import model_of
 from swarm.designs.graphs import Edges, Matrices, among, crossing, laplacian_design
+from swarm.designs.losses import link_losses
 from swarm.designs.methods.auto import auto_design
+from swarm.designs.methods.broadcast import broadcast_design
 from swarm.designs.methods.closed_forms import CLOSED_FORMS, exponential_links
 from swarm.designs.methods.given import given_design
 from swarm.designs.methods.sdp_entries import read_entries, ruled_links
@@ -18,7 +20,7 @@ from swarm.designs.model import Design
 from swarm.designs.rules import Rules, check_rules, read_rules, require_robust
 from swarm.designs.search.blocks import block_labels, block_order
 from swarm.designs.search.ordering import choose_order, place_agents
-from swarm.designs.search.selection import grow, prune, skeleton
+from swarm.designs.search.selection import grow, prune, skeleton, without_poor_links
 from swarm.designs.search.weights import best_weights, quick_weights
 from swarm.designs.settings import DesignSettings
 from swarm.designs.threads import one_thread
@@ -44,15 +46,25 @@ def build_design(
             raise InputError(f"design.method: an objective needs `sdp`, not `{settings.method}`")
         settings = settings.model_copy(update={"method": "sdp"})
     with one_thread(context.agents):
-        rules = read_rules(settings, context)
+        rules = usable_rules(settings, context)
         if context.agents == 1:
             matrices = Matrices([0], sparse.csr_array((1, 1)), sparse.csr_array((1, 1)))
         else:
-            matrices = _construct(settings, rules, with_resends(context), objective)
+            judged = context if context.channel else with_resends(context)
+            matrices = _construct(settings, rules, judged, objective)
         verify(matrices, context, settings.method)
         design = Design(settings.method, *matrices, context)
         check_rules(design, rules)
     return design
+
+
+def usable_rules(settings: DesignSettings, context: DesignContext) -> Rules:
+    """The scenario's rules, with the links above `max_loss` left out."""
+    rules = read_rules(settings, context)
+    if settings.max_loss is None or not len(rules.links):
+        return rules
+    losses = link_losses(context, rules.links).max(axis=1)
+    return without_poor_links(rules, losses, settings.max_loss)
 
 
 def _construct(
@@ -64,7 +76,7 @@ def _construct(
     method, n, model = settings.method, context.agents, model_of(context)
     by_number = list(range(n))
     if method == "auto":
-        return auto_design(rules, context, model)
+        return (broadcast_design if context.channel else auto_design)(rules, context, model)
     if method == "two_block" and rules.capped:
         order = None if settings.order == "auto" else rules.order or by_number
         rules = replace(rules, blocks=2, order=order)

@@ -1,5 +1,6 @@
 """What a design is made for: the radios, the links, the processors and the terms."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,10 +10,13 @@ import networkx as nx
 from swarm.scenario.fields import Roster
 from swarm_agents.wire.frames import HEAD
 from swarm_agents.wire.serialization import Array
+from swarm_broker.network.spec import ChannelSpec
 from swarm_broker.packets import HEADER_BYTES
 
 FRAME_OVERHEAD = HEAD.size + HEADER_BYTES
 """Bytes in a message beside its vector."""
+SHORT_HEADER = 5
+"""About the same, where messages are packed: on a channel, or with a codec."""
 
 
 class LinkQuality(NamedTuple):
@@ -42,6 +46,10 @@ class DesignContext:
     convexity: Array | None = None
     smoothness: Array | None = None
     seed: int = 0
+    channel: ChannelSpec | None = None
+    """The medium that all share. Without one, each directed link is a pipe of its own."""
+    value_bits: float = 64
+    """What the codec spends on one number of a message, on average."""
 
     @property
     def agents(self) -> int:
@@ -49,7 +57,20 @@ class DesignContext:
 
     @property
     def message_bytes(self) -> int:
-        return FRAME_OVERHEAD + 8 * self.size
+        """Without the overhead of a channel's packets."""
+        values = math.ceil(self.value_bits * self.size / 8)
+        if self.channel:
+            return SHORT_HEADER + values
+        return values + (FRAME_OVERHEAD if self.value_bits == 64 else SHORT_HEADER + HEADER_BYTES)
+
+    @property
+    def packets(self) -> int:
+        """How many a message is cut into."""
+        return math.ceil(self.message_bytes / self.channel.packet) if self.channel else 1
+
+    @property
+    def air_bytes(self) -> int:
+        return self.message_bytes + self.packets * (self.channel.overhead if self.channel else 0)
 
     def name(self, agent: int) -> str:
         return str(self.roster.names[agent])

@@ -11,6 +11,7 @@ from swarm.designs import timing
 from swarm.designs.context import DesignContext
 from swarm.designs.convergence import Forecast, forecast, model_of
 from swarm.designs.graphs import Matrices, fiedler_value, oriented, support, weights_on
+from swarm.designs.losses import lossy_forecast
 from swarm.designs.threads import one_thread
 
 DENSE_JSON_LIMIT = 200
@@ -57,6 +58,11 @@ class Design:
         """The longest chain of solves in a round."""
         return max(self.levels) + 1
 
+    @property
+    def turns(self) -> list[int]:
+        """Who sends after whom in a frame of a shared channel."""
+        return self.order
+
     @cached_property
     def critical_cycle(self) -> timing.Cycle:
         return timing.predict_round(self.matrices, self.context)
@@ -78,6 +84,8 @@ class Design:
     def forecast(self) -> Forecast:
         """The rounds that model quadratics need, and the best steps for them."""
         with one_thread(len(self.order)):
+            if self.context.channel:
+                return lossy_forecast(self.matrices, self.context, model_of(self.context))
             return forecast(self.matrices, model_of(self.context))
 
     @cached_property

@@ -10,7 +10,7 @@ from pydantic import (
     model_validator,
 )
 
-from swarm.scenario.fields import AgentRef, InputFile, Matrix, Model
+from swarm.scenario.fields import AgentRef, InputFile, Matrix, Model, Probability
 
 Method = Literal[
     "auto",
@@ -34,6 +34,8 @@ _ONLY_FOR: dict[str, tuple[str, ...]] = {
     "blocks": ("auto", "laplacian", "sdp", "direct"),
     "max_links": _CHOOSE_LINKS,
     "max_degree": _CHOOSE_LINKS,
+    "max_loss": ("auto", "laplacian", "sdp", "direct"),
+    "fitted": ("auto",),
     "objective": ("sdp", "direct"),
     **dict.fromkeys(("prohibit_w", "prohibit_l", "fixed_w", "fixed_l"), ("sdp",)),
     **dict.fromkeys(("link_costs", "signed", "equal_diagonal"), ("sdp",)),
@@ -56,6 +58,12 @@ class DesignSettings(Model):
     survive: int = Field(0, ge=0, description="Stay connected after any so many link failures.")
     survive_agent: bool = Field(False, description="Stay connected after losing any one agent.")
     prohibit: list[Link] = Field([], description="Radio links that must carry nothing.")
+    max_loss: Probability | None = Field(
+        None, description="Leave out links that lose more than this, unless they are needed."
+    )
+    fitted: bool = Field(
+        False, description="Fit the weights of other methods too, as `auto` fits splitting's."
+    )
     c: float | None = Field(None, gt=0, description="The least algebraic connectivity of W.")
 
     objective: Objective | None = Field(

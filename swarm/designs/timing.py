@@ -23,6 +23,7 @@ from swarm.designs.graphs import (
     support,
     weights_on,
 )
+from swarm.designs.turns import frame_time, slots_of
 from swarm_agents.wire.serialization import Array
 
 LEAST_LATENCY = 1e-4
@@ -87,7 +88,9 @@ def round_trips(context: DesignContext, edges: Edges) -> Array:
 
 
 def predict_round(matrices: Matrices, context: DesignContext) -> Cycle:
-    """The time for a round on links that lose nothing."""
+    """The time for a round on links that lose nothing. On a channel, that is one frame."""
+    if context.channel:
+        return predict_frame(matrices.order, context)
     edges = support(matrices.Z, matrices.W)
     early, late = oriented(matrices.order, edges)
     in_w = weights_on(matrices.W, edges) != 0
@@ -108,6 +111,11 @@ def predict_round(matrices: Matrices, context: DesignContext) -> Cycle:
     return critical_cycle(context.agents, Waits(*map(np.concatenate, zip(*columns, strict=True))))
 
 
+def predict_frame(turns: list[int], context: DesignContext) -> Cycle:
+    slots = slots_of(turns, context.radio)
+    return Cycle(frame_time(slots, context), [slot[0] for slot in slots])
+
+
 def plan_checks(matrices: Matrices, context: DesignContext) -> Checks:
     """A wave holds up each link that it crosses, from the root to the farthest agent and back."""
     edges = support(matrices.W)
@@ -117,6 +125,8 @@ def plan_checks(matrices: Matrices, context: DesignContext) -> Checks:
     for _ in range(2):
         path = max(nx.single_source_shortest_path(graph, path[-1]).values(), key=len)
     root = path[len(path) // 2]
+    if context.channel:
+        return Checks(root, 8, 0.0)
     latency, sending = np.add(link_times(context, *edges.T), link_times(context, *edges.T[::-1]))
     every = 2 if (sending / 2 <= ROOMY * (latency + sending)).all() else 8
     delay = nx.eccentricity(graph, root) * CHECK_MESSAGES * float(sending.mean()) / 2
@@ -191,6 +201,11 @@ def levels(matrices: Matrices) -> list[int]:
 
 
 def round_bytes(matrices: Matrices, context: DesignContext) -> int:
-    """A vector each way on every link, but only an acknowledgement back on a link not in `W`."""
+    """A vector each way on every link, but only an acknowledgement back on a link not in `W`.
+
+    On a channel, each agent sends once.
+    """
+    if context.channel:
+        return context.agents * context.air_bytes if context.agents > 1 else 0
     links, in_w = len(support(matrices.Z, matrices.W)), len(support(matrices.W))
     return (links + in_w) * context.message_bytes + (links - in_w) * FRAME_OVERHEAD

@@ -15,9 +15,14 @@ def first_alpha(settings: AlgorithmSettings, design: Design, traits: Traits) -> 
 
 
 def relaxation(settings: AlgorithmSettings, design: Design) -> float:
-    """The higher the faster, except where the totals circle; leaps to the average see to that."""
+    """The higher the faster, except where the totals circle; leaps to the average see to that.
+
+    On a channel, the checks that order a leap are too rare, and the forecast allows for that.
+    """
     if settings.gamma != "auto":
         return settings.gamma
+    if design.context.channel:
+        return design.forecast.gamma
     return max(design.forecast.gamma, 0.95) if settings.adapts else design.forecast.gamma
 
 

@@ -27,7 +27,7 @@ def test_a_design_is_made_on_one_thread_and_a_refusal_restores_the_rest(monkeypa
         raise InputError(str(threads()))
 
     monkeypatch.setattr(build, "verify", refuse)
-    with pytest.raises(InputError, match="^1$"):
+    with pytest.raises(InputError, match=r"^1$"):
         design_on(nx.path_graph(4))
     assert threads() == 2
 

@@ -20,7 +20,6 @@ from swarm.designs.graphs import (
     among,
     as_edges,
     crossing,
-    degrees,
     fiedler_value,
     laplacian_design,
     slow_modes,
@@ -31,7 +30,7 @@ from swarm.designs.rules import Rules
 from swarm.designs.search.blocks import block_labels, block_order, even_blocks, split_blocks
 from swarm.designs.search.cuts import Robustness
 from swarm.designs.search.ordering import choose_order
-from swarm.designs.search.selection import grow, prune, reinforce, skeleton
+from swarm.designs.search.selection import LEAST_WEIGHT, grow, prune, reinforce, sample, skeleton
 from swarm.designs.search.weights import ALL_MODES_LIMIT, best_weights, quick_weights
 from swarm.designs.timing import predict_round, round_trips
 from swarm.errors import InputError
@@ -39,9 +38,6 @@ from swarm_agents.wire.serialization import Array
 
 LINK_PRICE = 0.25
 """Twice the links must save a sixth of the time: they cost bytes, processor time and resends."""
-LEAST_WEIGHT = 0.04
-"""A link below this share of the mean weight is not worth its messages."""
-POOL_DEGREE = 32
 
 
 class Candidate(NamedTuple):
@@ -65,7 +61,7 @@ class _Search:
         self.rules, self.context, self.model = rules, context, model
         self.n = rules.agents
         self.rng = np.random.default_rng(context.seed)
-        self.pool = self._sample()
+        self.pool = sample(rules, self.rng)
         self.trips = round_trips(context, self.pool)
 
     def best(self) -> Matrices:
@@ -90,15 +86,6 @@ class _Search:
             weights = best_weights(self.n, edges, "connectivity")
             best = self._judge(*prune(edges, weights, self.rules, 1e-3), order)
         return best.matrices
-
-    def _sample(self) -> Edges:
-        """A large, dense radio graph is thinned at random, sparing agents that have few links."""
-        links = self.rules.links
-        if self.n <= MODEL_LIMIT:
-            return links
-        draw = self.rng.random(len(links))
-        kept = draw * degrees(self.n, links)[links].min(axis=1) < POOL_DEGREE
-        return links[reinforce(links, kept, draw, self.rules)]
 
     def _pools(self) -> Iterator[Edges]:
         """The links up to each of a few round trips, from the least that connects everyone."""

@@ -9,7 +9,7 @@ from swarm.designs.context import DesignContext
 from swarm.designs.graphs import Edges, Mask, among, as_edges
 from swarm.designs.rules import Rules, read_links, require_robust
 from swarm.designs.settings import DesignSettings, Entry
-from swarm.designs.timing import round_trips
+from swarm.designs.timing import round_trips, with_resends
 from swarm.errors import InputError
 from swarm_agents.wire.serialization import Array
 
@@ -116,7 +116,7 @@ def _check_fixed(
 
 def _costs(settings: DesignSettings, links: Edges, context: DesignContext) -> Array:
     """Each link's expected round trip over the median one's, unless the user gives its cost."""
-    trips = round_trips(context, links)
+    trips = round_trips(with_resends(context) if context.channel else context, links)
     costs: Array = trips / np.median(trips)
     for i, j, cost in _resolve(settings.link_costs, context, "design.link_costs"):
         if not context.radio.has_edge(i, j):

@@ -14,6 +14,7 @@ from swarm.designs.convergence import MODEL_LIMIT, Model, forecast
 from swarm.designs.graphs import Matrices, among, ranks, support
 from swarm.designs.rules import Rules
 from swarm.designs.timing import levels, predict_round
+from swarm.designs.turns import colour, in_turn
 
 
 def predicted_time(matrices: Matrices, context: DesignContext, model: Model) -> float:
@@ -24,6 +25,8 @@ def choose_order(
     matrices: Matrices, context: DesignContext, model: Model, effort: int = 100
 ) -> Matrices:
     """The same `Z` and `W`, in the best order found with about `effort` trials."""
+    if context.channel:
+        return matrices._replace(order=in_turn(colour(context)))
     n = context.agents
     graph = nx.empty_graph(n)
     graph.add_edges_from(support(matrices.Z, matrices.W).tolist())

@@ -3,10 +3,13 @@
 Links come from a `pool`, and a choice is a mask over it. Among equals, a greater `value` wins.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from networkx.utils import UnionFind
 from scipy import linalg, sparse
 
+from swarm.designs.convergence import MODEL_LIMIT
 from swarm.designs.graphs import Edges, Mask, across, degrees, dense_laplacian
 from swarm.designs.rules import Rules
 from swarm.designs.search.cuts import Cut, weak_cuts
@@ -18,6 +21,26 @@ GREEDY_LIMIT = 300
 SEARCH_LINKS, SEARCH_ROUNDS, SEARCH_NODES = 6000, 60, 500
 WEIGHT_FLOOR = 0.05
 """A link that robustness depends on gets at least this share of the mean weight."""
+LEAST_WEIGHT = 0.04
+"""A link below this share of the mean weight is not worth its messages."""
+POOL_DEGREE = 32
+
+
+def sample(rules: Rules, rng: np.random.Generator) -> Edges:
+    """A large, dense radio graph is thinned at random, sparing agents that have few links."""
+    links = rules.links
+    if rules.agents <= MODEL_LIMIT:
+        return links
+    draw = rng.random(len(links))
+    kept = draw * degrees(rules.agents, links)[links].min(axis=1) < POOL_DEGREE
+    return links[reinforce(links, kept, draw, rules)]
+
+
+def without_poor_links(rules: Rules, losses: Array, most: float) -> Rules:
+    """Of the links that lose more than `most`, only the best that the rules cannot do without."""
+    loose = replace(rules, max_links=None, max_degree=None)
+    kept = reinforce(rules.links, losses <= most + 1e-12, -losses, loose)
+    return replace(rules, links=rules.links[kept])
 
 
 def skeleton(pool: Edges, value: Array, rules: Rules, required: Mask | None = None) -> Mask:

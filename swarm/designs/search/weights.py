@@ -32,13 +32,22 @@ def _modes(n: int, edges: Edges, weights: Array, count: int) -> tuple[Array, Arr
 
 
 def soft_weights(
-    n: int, edges: Edges, power: float, steps: int, modes: int, start: Array | None = None
+    n: int,
+    edges: Edges,
+    power: float,
+    steps: int,
+    modes: int,
+    start: Array | None = None,
+    worth: Array | float = 1.0,
 ) -> Array:
-    """Weights with mean 1. Large graphs take account of the `modes` least eigenvalues only."""
+    """Weights with mean 1, of which the share `worth` counts in the Laplacian.
+
+    Large graphs take account of the `modes` least eigenvalues only.
+    """
 
     def cost(roots: Array) -> tuple[float, Array]:
         weights = roots * roots
-        values, vectors = _modes(n, edges, weights, modes)
+        values, vectors = _modes(n, edges, weights * worth, modes)
         values = np.maximum(values, 1e-14)
         shares = (values[0] / values) ** power
         shares[shares < 1e-30] = 0
@@ -49,7 +58,7 @@ def soft_weights(
             gain = np.square(vectors[edges[:, 0]] - vectors[edges[:, 1]]).sum(axis=1)
         total = weights.sum()
         value = np.log(shares.sum()) / power + np.log(total / values[0])
-        return len(edges) * value, len(edges) * 2 * roots * (1 / total - gain)
+        return len(edges) * value, len(edges) * 2 * roots * (1 / total - gain * worth)
 
     # A weight of exactly zero has no gradient, so could never come back.
     roots = np.ones(len(edges)) if start is None else np.sqrt(start + 1e-3)
@@ -77,3 +86,10 @@ def quick_weights(n: int, edges: Edges) -> Array:
     uniform = np.ones(len(edges))
     slowest = slow_modes(laplacian(n, edges, n / len(edges)), 1)[0][0]
     return uniform if slowest > 0.1 else soft_weights(n, edges, 3, 8, 12)
+
+
+def lossy_weights(n: int, edges: Edges, frames: Array) -> Array:
+    """Each link's weight times the `frames` that an exchange on it takes, with mean 1."""
+    worth = np.square(frames.min() / frames)
+    steps = 40 if n <= ALL_MODES_LIMIT else 8
+    return soft_weights(n, edges, 2, steps, 12, np.sqrt(worth), worth)
