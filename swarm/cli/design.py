@@ -22,6 +22,7 @@ from swarm.designs.contraction import PROGRAM_LIMIT, Contraction, contraction
 from swarm.designs.drawing import draw as draw_design
 from swarm.designs.graphs import DENSE_LIMIT, degrees, oriented, support, weights_on
 from swarm.designs.model import Design
+from swarm.designs.turns import slots_of
 from swarm.errors import InputError
 from swarm.formatting import format_bytes, format_duration, plural, printable
 from swarm.planning.plan import make_design
@@ -69,7 +70,8 @@ def design(
         document["contraction"] = [bound._asdict() for bound in bounds]
         sys.stdout.write(to_json(document) + "\n")
         return
-    heading = f"A verified `{made.method}` design for {plural(len(made.order), 'agent')}."
+    kind = "An unchecked" if made.broken else "A verified"
+    heading = f"{kind} `{made.method}` design for {plural(len(made.order), 'agent')}."
     facts = [f"  {label:<15}{text}" for label, text in _facts(made, bounds)]
     typer.echo("\n".join(map(printable, [heading, *facts])))
     if made.links:
@@ -113,7 +115,7 @@ def _contractions(
 
 
 def _quick(made: Design, low: Any, high: Any) -> bool:
-    if low is None or high is None or not (low.any() and made.links):
+    if low is None or high is None or not (low.any() and made.links and made.has_norm):
         return False
     return len(made.order) <= (PROGRAM_LIMIT if (low == high).all() else QUICK_PROGRAM)
 
@@ -132,25 +134,51 @@ def _facts(made: Design, bounds: list[Contraction]) -> list[tuple[str, str]]:
         ("links", f"{len(made.links):,} of the radio's {radio:,}, at most {busiest} at one agent"),
         ("connectivity", f"{made.connectivity:.4g}"),
     ]
+    if made.broken:
+        facts.insert(0, ("breaks", made.broken))
     if n > 1:
         for name, values in (_spectra(made) or {}).items():
-            facts.append((f"spectrum of {name}", f"0, then {values[1]:.4g} to {values[-1]:.4g}"))
-    facts.append(("depth", str(made.depth)))
-    for stage in range(min(made.depth, MOST_STAGES)):
-        agents = [agent for agent in made.order if made.levels[agent] == stage]
-        facts.append((f"  stage {stage + 1}", context.group_name(agents)))
-    if made.depth > MOST_STAGES:
-        facts.append(("", f"and {plural(made.depth - MOST_STAGES, 'more stage')}"))
-    cycle = context.group_name(made.critical_cycle.agents)
-    cost = f"{format_duration(made.round_time)} and {format_bytes(made.round_bytes)}"
-    facts.append(("a round", f"{cost} without loss; the critical cycle is {cycle}"))
-    if n > 1:
+            rest = np.delete(values, np.abs(values).argmin())
+            facts.append((f"spectrum of {name}", f"0, then {rest[0]:.4g} to {rest[-1]:.4g}"))
+    facts += _frame(made) if context.channel else _stages(made)
+    if n > 1 and not made.broken:
         rounds = math.ceil(made.forecast.rounds)
         time = format_duration(rounds * made.round_time)
         facts.append(("six digits", f"about {rounds:,} rounds, or {time}, on model quadratics"))
     for bound, which in zip(bounds, ("the best", "your"), strict=False):
         steps = f"at alpha {bound.alpha:.3g} and {which} gamma, {bound.gamma:.3g}"
-        facts.append(("contraction", f"at worst {bound.factor:.4g} a round, {steps}"))
+        worst = f"at worst {bound.factor:.4g} a round" if bound.factor < math.inf else "no bound"
+        doubt = ", so it may diverge" if bound.factor > 1 + 1e-6 else ""
+        facts.append(("contraction", f"{worst}, {steps}{doubt}"))
+    return facts
+
+
+def _stages(made: Design) -> list[tuple[str, str]]:
+    stages = [[a for a in made.order if made.levels[a] == stage] for stage in range(made.depth)]
+    cycle = made.context.group_name(made.critical_cycle.agents)
+    cost = f"{format_duration(made.round_time)} and {format_bytes(made.round_bytes)}"
+    return [
+        ("depth", str(made.depth)),
+        *_groups(made, "stage", stages),
+        ("a round", f"{cost} without loss; the critical cycle is {cycle}"),
+    ]
+
+
+def _frame(made: Design) -> list[tuple[str, str]]:
+    channel = made.context.channel
+    cost = f"about {format_duration(made.round_time)} and {format_bytes(made.round_bytes)}"
+    facts = [("a round", f"{cost} on the air, with a turn for each agent")]
+    if not channel or channel.access != "tdma":
+        return facts
+    slots = slots_of(made.turns, made.context.radio)
+    return [("TDMA frame", plural(len(slots), "slot")), *_groups(made, "slot", slots), *facts]
+
+
+def _groups(made: Design, noun: str, groups: list[list[int]]) -> list[tuple[str, str]]:
+    shown = enumerate(groups[:MOST_STAGES], 1)
+    facts = [(f"  {noun} {number}", made.context.group_name(group)) for number, group in shown]
+    if len(groups) > MOST_STAGES:
+        facts.append(("", f"and {plural(len(groups) - MOST_STAGES, f'more {noun}')}"))
     return facts
 
 

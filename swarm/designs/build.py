@@ -52,8 +52,8 @@ def build_design(
         else:
             judged = context if context.channel else with_resends(context)
             matrices = _construct(settings, rules, judged, objective)
-        verify(matrices, context, settings.method)
-        design = Design(settings.method, *matrices, context)
+        broken = verify(matrices, context, settings.method)
+        design = Design(settings.method, *matrices, context, broken=broken)
         check_rules(design, rules)
     return design
 
@@ -102,7 +102,8 @@ def _construct(
         matrices = _weigh(links, settings, rules, context, objective)
     if order:
         return matrices._replace(order=order)
-    verify(matrices, context, method)
+    if verify(matrices, context, method):
+        model = model._replace(scale=None)  # The model may diverge, so only the clock decides.
     return choose_order(matrices, context, model)
 
 

@@ -50,6 +50,8 @@ class DesignContext:
     """The medium that all share. Without one, each directed link is a pipe of its own."""
     value_bits: float = 64
     """What the codec spends on one number of a message, on average."""
+    unchecked: bool = False
+    """Whether a design may break the conditions that only the convergence theorem needs."""
 
     @property
     def agents(self) -> int:

@@ -23,14 +23,17 @@ from swarm.designs.threads import one_thread
 from swarm.errors import InputError
 from swarm_agents.wire.serialization import Array
 
-MOST_GAMMA = 0.99
+MOST_GAMMA, MOST_UNCHECKED_GAMMA = 0.99, 100.0
 PROGRAM_LIMIT = 64
 """The most agents for the semidefinite program. Terms with `mu = L` need none."""
 
 
 class Contraction(NamedTuple):
     factor: float
-    """Each round shrinks the distance of `z` from a fixed point to at most this share."""
+    """Each round shrinks the distance of `z` from a fixed point to at most this share.
+
+    Beyond the convergence conditions it may exceed 1, and is infinite if nothing was proved.
+    """
     alpha: float
     gamma: float
 
@@ -42,11 +45,13 @@ def contraction(
     smoothness: ArrayLike,
     alpha: float | None = None,
     gamma: float | None = None,
+    unchecked: bool = False,
 ) -> Contraction:
     """A proven bound over all terms of these classes, each given for all agents or one by one.
 
     `smoothness` may be infinite. Without `gamma`, the best up to 0.99 is found. Without `alpha`,
-    the design's own estimate of the best is used.
+    the design's own estimate of the best is used. With `unchecked`, here or in the design's
+    scenario, `gamma` may be 1 or more.
 
         contraction(swarm.design("clean"), convexity=1, smoothness=4).factor
     """
@@ -55,8 +60,12 @@ def contraction(
     if alpha is None:
         known = np.concatenate([low[low > 0], high[np.isfinite(high) & (high > 0)]])
         alpha = design.forecast.alpha / float(np.exp(np.log(known).mean()) if len(known) else 1)
-    if not 0 < alpha < np.inf or not (gamma is None or 0 < gamma < 1):
-        raise InputError("alpha must be above 0, and gamma between 0 and 1")
+    unchecked = unchecked or design.context.unchecked
+    limit, most_gamma = (np.inf, MOST_UNCHECKED_GAMMA) if unchecked else (1, MOST_GAMMA)
+    if not 0 < alpha < np.inf or not (gamma is None or 0 < gamma < limit):
+        raise InputError("alpha must be above 0, and gamma between 0 and 1 unless `unchecked`")
+    if not design.has_norm:
+        raise InputError(f"design: W measures distances, so no factor is proved: {design.broken}")
     if n == 1:
         return Contraction(float(1 / (1 + alpha * low[0])), alpha, gamma or MOST_GAMMA)
     loose = low < high
@@ -76,10 +85,12 @@ def contraction(
     y = np.linalg.solve(np.eye(n) - earlier * centre, earlier @ free - M.T @ z)
     move = M @ (centre[:, None] * y + free)
     if loose.any():
-        factor, gamma = _worst_case(z, s, y[loose], move, gamma)
+        factor, gamma = _worst_case(z, s, y[loose], move, gamma, most_gamma)
     else:
-        factor, gamma = _linear_case(move, gamma)
-    return Contraction(min(factor, 1.0), alpha, gamma)
+        factor, gamma = _linear_case(move, gamma, most_gamma)
+    if gamma <= 1 and not design.broken:
+        factor = min(factor, 1.0)
+    return Contraction(factor, alpha, gamma)
 
 
 def _classes(n: int, convexity: ArrayLike, smoothness: ArrayLike) -> tuple[Array, Array]:
@@ -92,16 +103,16 @@ def _classes(n: int, convexity: ArrayLike, smoothness: ArrayLike) -> tuple[Array
     return low, high
 
 
-def _linear_case(move: Array, gamma: float | None) -> tuple[float, float]:
+def _linear_case(move: Array, gamma: float | None, most: float) -> tuple[float, float]:
     def norm(step: float) -> float:
         return float(np.linalg.norm(np.eye(len(move)) + step * move, 2))
 
-    gamma = gamma or float(minimize_scalar(norm, bounds=(0, MOST_GAMMA), method="bounded").x)
+    gamma = gamma or float(minimize_scalar(norm, bounds=(0, most), method="bounded").x)
     return norm(gamma), gamma
 
 
 def _worst_case(
-    z: Array, s: Array, y: Array, move: Array, gamma: float | None
+    z: Array, s: Array, y: Array, move: Array, gamma: float | None, most: float
 ) -> tuple[float, float]:
     import cvxpy as cp
 
@@ -111,11 +122,11 @@ def _worst_case(
     slack = y.T @ cp.diag(multipliers) @ y - s.T @ cp.diag(multipliers) @ s
     after = z + step * move
     schur = cp.bmat([[square * (z.T @ z) - slack, after.T], [after, np.eye(len(z))]])
-    steps = [step == gamma] if gamma else [step >= 0.01, step <= MOST_GAMMA]
+    steps = [step == gamma] if gamma else [step >= 0.01, step <= most]
     problem = cp.Problem(cp.Minimize(square), [schur >> 0, *steps])
     if not solve_cone_program(problem, schur.shape[0]):
-        return 1.0, gamma or 0.5
-    gamma = gamma or float(np.clip(step.value, 0.01, MOST_GAMMA))
+        return np.inf, gamma or 0.5
+    gamma = gamma or float(np.clip(step.value, 0.01, most))
     found = np.maximum(multipliers.value, 0)
     pads = (0, 1e-8, 1e-6, 1e-4, 1e-2)
     proofs = [_proven(z + gamma * move, s, y, found + pad * found.max()) for pad in pads]
@@ -129,6 +140,6 @@ def _proven(after: Array, s: Array, y: Array, multipliers: Array) -> float:
     try:
         inner = linalg.cho_factor(-form[cut:, cut:])
     except np.linalg.LinAlgError:
-        return 1.0
+        return np.inf
     worst = form[:cut, :cut] + form[:cut, cut:] @ linalg.cho_solve(inner, form[cut:, :cut])
     return float(np.sqrt(max(np.linalg.eigvalsh(worst)[-1], 0)))

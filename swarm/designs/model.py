@@ -10,9 +10,18 @@ from scipy import linalg, sparse
 from swarm.designs import timing
 from swarm.designs.context import DesignContext
 from swarm.designs.convergence import Forecast, forecast, model_of
-from swarm.designs.graphs import Matrices, fiedler_value, oriented, support, weights_on
+from swarm.designs.graphs import (
+    Matrices,
+    fiedler_value,
+    laplacian_design,
+    oriented,
+    support,
+    weights_on,
+)
 from swarm.designs.losses import lossy_forecast
 from swarm.designs.threads import one_thread
+from swarm.designs.verify import TOLERANCE
+from swarm.errors import InputError
 
 DENSE_JSON_LIMIT = 200
 
@@ -32,6 +41,8 @@ class Design:
     Z: sparse.csr_array = field(repr=False)
     W: sparse.csr_array = field(repr=False)
     context: DesignContext = field(repr=False)
+    broken: str | None = field(default=None, kw_only=True)
+    """The condition of the convergence theorem that an unchecked design fails."""
 
     @property
     def matrices(self) -> Matrices:
@@ -82,11 +93,24 @@ class Design:
 
     @cached_property
     def forecast(self) -> Forecast:
-        """The rounds that model quadratics need, and the best steps for them."""
+        """The rounds that model quadratics need, and the best steps for them.
+
+        They may diverge on a broken design, so that gets the figures of a Laplacian on its links.
+        """
+        matrices, model = self.matrices, model_of(self.context)
+        if self.broken:
+            edges = support(self.Z, self.W)
+            weights = np.maximum(abs(weights_on(self.Z, edges)), abs(weights_on(self.W, edges)))
+            matrices = laplacian_design(self.order, edges, weights)
         with one_thread(len(self.order)):
             if self.context.channel:
-                return lossy_forecast(self.matrices, self.context, model_of(self.context))
-            return forecast(self.matrices, model_of(self.context))
+                return lossy_forecast(matrices, self.context, model)
+            return forecast(matrices, model)
+
+    @cached_property
+    def has_norm(self) -> bool:
+        """Whether `W` is a valid one, so that it has a factor `M` and measures distances."""
+        return not self.broken or self.connectivity > TOLERANCE
 
     @cached_property
     def L(self) -> sparse.csr_array:
@@ -99,6 +123,8 @@ class Design:
     @cached_property
     def M(self) -> sparse.csr_array:
         """`W = M^T M`: the weighted incidence matrix, or a factor if a weight is negative."""
+        if not self.has_norm:
+            raise InputError(f"design: there is no M with W = M^T M: {self.broken}")
         edges = support(self.W)
         weights = weights_on(self.W, edges)
         if (weights < 0).any():
@@ -118,13 +144,14 @@ class Design:
         Above 200 agents `L` and `M` are left out, and so are `Z` and `W` unless `dense`.
         """
         small = len(self.order) <= DENSE_JSON_LIMIT
-        names = "ZWLM" if small else "ZW" if dense else ""
+        names = ("ZWLM" if self.has_norm else "ZWL") if small else "ZW" if dense else ""
         edges = support(self.Z, self.W)
         weights = np.column_stack([weights_on(self.Z, edges), weights_on(self.W, edges)])
         return {
             "method": self.method,
             "order": self.order,
             **{name: getattr(self, name).toarray().tolist() for name in names},
+            **({"broken": self.broken} if self.broken else {}),
             "connectivity": self.connectivity,
             "depth": self.depth,
             "levels": self.levels,

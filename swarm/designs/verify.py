@@ -10,11 +10,20 @@ from swarm.errors import InputError
 TOLERANCE = 1e-9
 
 
-def verify(matrices: Matrices, context: DesignContext, method: str) -> None:
-    """Raise `InputError`, naming the first condition of the convergence theorem that fails."""
-    fault = _fault(matrices, context)
-    if fault:
-        raise InputError(f"design: the `{method}` design is not valid: {fault}")
+def verify(matrices: Matrices, context: DesignContext, method: str) -> str | None:
+    """Raise `InputError`, naming the first condition of the convergence theorem that fails.
+
+    An unchecked design need not be semidefinite, and the condition that it breaks is returned. It
+    must meet the others, without which the iteration is undefined or solves another problem.
+    """
+    refusal = f"design: the `{method}` design is not valid"
+    if fault := _fault(matrices, context):
+        raise InputError(f"{refusal}: {fault}")
+    broken = _indefinite(matrices)
+    if broken and not context.unchecked:
+        raise InputError(f"{refusal}: {broken}. To run it anyway, set `algorithm.unchecked`.")
+    if context.agents > 1 and (fault := _unscaled(matrices.Z, context)):
+        raise InputError(f"{refusal}: {fault}")
     for one, other in support(matrices.Z, matrices.W).tolist():
         if not context.radio.has_edge(one, other):
             raise InputError(
@@ -22,6 +31,7 @@ def verify(matrices: Matrices, context: DesignContext, method: str) -> None:
                 "the radio does not have. Use `auto`, `laplacian` or `sdp`, which fit any "
                 "connected radio graph, or add the link."
             )
+    return broken
 
 
 def _fault(matrices: Matrices, context: DesignContext) -> str | None:
@@ -53,6 +63,11 @@ def _fault(matrices: Matrices, context: DesignContext) -> str | None:
             "W must have a one-dimensional null space, but its graph is not connected: nothing "
             f"joins agents {context.group_name(groups[0])} to the rest"
         )
+    return None
+
+
+def _indefinite(matrices: Matrices) -> str | None:
+    _, Z, W = matrices
     if not _is_laplacian(W):
         least, second = linalg.eigvalsh(W.toarray(), subset_by_index=(0, 1))
         if least < -TOLERANCE:
@@ -63,6 +78,16 @@ def _fault(matrices: Matrices, context: DesignContext) -> str | None:
         least = linalg.eigvalsh((Z - W).toarray(), subset_by_index=(0, 0))[0]
         if least < -TOLERANCE:
             return f"Z - W must be positive semidefinite, but it has the eigenvalue {least:.3g}"
+    return None
+
+
+def _unscaled(Z: sparse.csr_array, context: DesignContext) -> str | None:
+    n, diagonal = context.agents, Z.diagonal()
+    if diagonal.min() <= 0:
+        return (
+            "the diagonal of Z sets the prox steps, so it must be above 0, but that of agent "
+            f"{context.name(int(diagonal.argmin()))} is {diagonal.min():.3g}"
+        )
     if abs(Z.trace() - 2 * n) > TOLERANCE * n:
         return f"the trace of Z must be {2 * n}, twice the number of agents, not {Z.trace():.6g}"
     return None
