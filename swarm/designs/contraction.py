@@ -123,14 +123,19 @@ def _worst_case(
     after = z + step * move
     schur = cp.bmat([[square * (z.T @ z) - slack, after.T], [after, np.eye(len(z))]])
     steps = [step == gamma] if gamma else [step >= 0.01, step <= most]
-    problem = cp.Problem(cp.Minimize(square), [schur >> 0, *steps])
-    if not solve_cone_program(problem, schur.shape[0]):
-        return np.inf, gamma or 0.5
-    gamma = gamma or float(np.clip(step.value, 0.01, most))
-    found = np.maximum(multipliers.value, 0)
-    pads = (0, 1e-8, 1e-6, 1e-4, 1e-2)
-    proofs = [_proven(z + gamma * move, s, y, found + pad * found.max()) for pad in pads]
-    return min(proofs), gamma
+    size = schur.shape[0]
+    # For terms that are merely convex, the best multipliers lie on the edge of those that prove.
+    for margin in (0, 1e-5):
+        problem = cp.Problem(cp.Minimize(square), [schur >> margin * np.eye(size), *steps])
+        if not solve_cone_program(problem, size):
+            break
+        best = gamma or float(np.clip(step.value, 0.01, most))
+        found = np.maximum(multipliers.value, 0)
+        pads = (0, 1e-8, 1e-6, 1e-4, 1e-2)
+        factor = min(_proven(z + best * move, s, y, found + pad * found.max()) for pad in pads)
+        if factor < np.inf:
+            return factor, best
+    return np.inf, gamma or 0.5
 
 
 def _proven(after: Array, s: Array, y: Array, multipliers: Array) -> float:
