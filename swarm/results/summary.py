@@ -2,12 +2,16 @@
 
 import dataclasses
 from collections.abc import KeysView, Mapping, Sequence
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from swarm.engines.base import Outcome, RunStatus
+from swarm.engines.kept_logs import KeptLogs
 from swarm.problems.base import Answer, Problem
 from swarm.results.folder import plain
+from swarm.results.true_error import Samples
 from swarm_agents.runtime.machine import Status
 
 if TYPE_CHECKING:
@@ -54,6 +58,8 @@ class Result:
     table: dict[str, Any] | None
     """The answer laid out for people."""
     folder: Path | None = None
+    logs: KeptLogs | None = dataclasses.field(default=None, compare=False)
+    """What `frame` reads, if the run has no folder."""
 
     @property
     def converged(self) -> bool:
@@ -62,7 +68,14 @@ class Result:
     @property
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
-        return {key: value for key, value in vars(self).items() if key != "folder"}
+        return {key: value for key, value in vars(self).items() if key not in ("folder", "logs")}
+
+    def frame(self, name: str = "rounds") -> Any:
+        """The logged `rounds`, or each directed link's counts as `links`, as a pandas frame."""
+        return import_module("swarm.results.frames").frame(self, name)
+
+    def _repr_html_(self) -> str:
+        return str(import_module("swarm.results.notebook").result_html(self))
 
     def keys(self) -> KeysView[str]:
         return self.summary.keys()
@@ -114,19 +127,18 @@ def summarise(
     return Result(**plain(fields | answer), folder=folder)
 
 
-def with_reference(result: Result, plan: "Plan", outcome: Outcome) -> Result:
+def with_reference(
+    result: Result, plan: "Plan", outcome: Outcome, samples: Samples | None = None
+) -> Result:
     """Add the central solve, of the latest data and for the agents that are still alive."""
     problem = _problem_at(plan, outcome.time)
+    solve = partial(_reference, problem, outcome, samples or Samples())
     if result.parts:
-        parts = [
-            part | {"reference": _reference(problem, outcome.statuses, part["agents"], part)}
-            for part in result.parts
-        ]
+        parts = [part | {"reference": solve(part["agents"], part)} for part in result.parts]
         return dataclasses.replace(result, parts=parts)
     if not outcome.alive:
         return result
-    reference = _reference(problem, outcome.statuses, outcome.alive, result.summary)
-    return dataclasses.replace(result, reference=reference)
+    return dataclasses.replace(result, reference=solve(outcome.alive, result.summary))
 
 
 def _problem_at(plan: "Plan", time: float) -> Problem:
@@ -155,15 +167,19 @@ def _answer(
 
 
 def _reference(
-    problem: Problem, statuses: Mapping[int, Status], members: list[int], found: dict[str, Any]
+    problem: Problem, outcome: Outcome, samples: Samples, members: list[int], found: dict[str, Any]
 ) -> Any:
     central = problem.reference(None if len(members) == problem.agents else members)
     comparable = central.status == "optimal" and found["solution"] is not None
+    measure = partial(problem.error, reference=central)
+    error = measure(_heard(outcome.statuses, members)) if comparable else None
+    earlier = samples.curve(members, measure, outcome.time) if comparable else []
     return plain(
         {
             "status": central.status,
             "objective": central.objective,
-            "error": problem.error(_heard(statuses, members), central) if comparable else None,
+            "error": error,
+            "curve": [*earlier, [outcome.time, error]] if comparable else [],
             "solution": central.solution,
         }
     )
