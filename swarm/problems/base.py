@@ -37,6 +37,10 @@ class Answer:
     """Meaningful for a central solve only."""
     variables: list[dict[str, Any] | None] | None = None
     """For each agent, its own variables by name and in their own shapes; `None` if it is lost."""
+    proven: bool = False
+    """Whether the agents' verdict rests on a proof."""
+    warning: str | None = None
+    """Why a central solve cannot be trusted."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,10 @@ class Problem(ABC):
     size: int
     """The length of the vector on which agents agree."""
     form: Literal["consensus", "price"]
+    proves: bool = False
+    """Whether every `converged` on this kind is a proof. In price form it always is."""
+    maximises: bool = False
+    """The user's objective is the negative of the agents'. Answers have the user's sign."""
 
     @abstractmethod
     def recipe(self, agent: int) -> Recipe:

@@ -84,7 +84,7 @@ class ConsensusProblem(Problem):
         if verdict is not None:
             point = verdict.detail.get("point")
             solution = None if point is None else self.present(np.asarray(point))
-            return Answer(solution, verdict.objective, verdict.bound)
+            return Answer(solution, verdict.objective, verdict.bound, proven=verdict.proven)
         points = self.points(statuses)
         if not len(points):
             return Answer(None, None)

@@ -31,7 +31,9 @@ class Result:
     """Why the run ended."""
     objective: float | None
     bound: float | None
-    """A proven lower bound on the objective."""
+    """A proven bound on the optimum: from below, or from above for a maximisation."""
+    proven: bool | None = None
+    """Whether `converged` rests on a proof or only on tests; `None` for any other status."""
     rounds: int
     time: float
     """Scenario seconds."""
@@ -124,6 +126,8 @@ def summarise(
         "reference": None,
         "agents": _agents(plan.names, outcome),
     }
+    if outcome.status != "converged":
+        answer["proven"] = None
     return Result(**plain(fields | answer), folder=folder)
 
 
@@ -159,11 +163,20 @@ def _answer(
     return {
         "objective": answer.objective,
         "bound": answer.bound,
+        "proven": _proven(problem, answer, heard),
         "solution": answer.solution,
         "details": answer.details,
         "variables": answer.variables,
         "table": table,
     }
+
+
+def _proven(problem: Problem, answer: Answer, heard: Mapping[int, Status]) -> bool | None:
+    verdicts = [status.verdict for status in heard.values()]
+    if not verdicts or not all(verdict and verdict.status == "converged" for verdict in verdicts):
+        return None
+    by_kind = problem.proves or problem.form == "price"
+    return by_kind or answer.proven or all(verdict and verdict.proven for verdict in verdicts)
 
 
 def _reference(
@@ -181,6 +194,7 @@ def _reference(
             "error": error,
             "curve": [*earlier, [outcome.time, error]] if comparable else [],
             "solution": central.solution,
+            "warning": central.warning,
         }
     )
 

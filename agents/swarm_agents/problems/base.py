@@ -24,6 +24,8 @@ class Verdict(Struct, frozen=True, kw_only=True):
     status: Literal["converged", "infeasible", "unbounded", "max_rounds", "diverged"]
     objective: float | None = None
     bound: float | None = None
+    proven: bool = False
+    """Whether `converged` rests on a proof, and not on tests alone."""
     detail: dict[str, Any] = {}
     """The goal's own findings, such as the agreed point."""
     members: list[int] = []

@@ -41,11 +41,18 @@ class Reading:
 
 
 def conclude(
-    error: float, tolerance: float, point: Array, objective: float | None, bound: float | None
+    error: float,
+    tolerance: float,
+    point: Array,
+    objective: float | None,
+    bound: float | None,
+    proven: bool = True,
 ) -> Decision:
     """Stop at `point` if `error` is within the tolerance."""
     verdict = None
     if error <= tolerance:
         detail = {"point": point.tolist()}
-        verdict = Verdict(status="converged", objective=objective, bound=bound, detail=detail)
+        verdict = Verdict(
+            status="converged", objective=objective, bound=bound, proven=proven, detail=detail
+        )
     return Decision(error=error, verdict=verdict, objective=objective, bound=bound)

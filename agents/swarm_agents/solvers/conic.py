@@ -7,6 +7,7 @@ on cones is polished.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from swarm_agents.solvers.active_set import PRECISION, ActiveSet
 from swarm_agents.solvers.interior import InteriorPoint
 from swarm_agents.solvers.polish import Polisher
 from swarm_agents.solvers.program import Program
+from swarm_agents.solvers.smooth import ThroughProx
 from swarm_agents.solvers.term import NoMinimum, Solution
 from swarm_agents.wire.serialization import Array
 
@@ -47,7 +49,7 @@ class ProgramTerm:
         self._z, precision = self._minimise(y[index], 1 / (step * self._unit))
         x = y.copy()
         x[index] = self._z[: len(index)]
-        return Solution(x, self._program.cost(self._z), precision)
+        return Solution(x, self._program.cost(self._z), precision, self._z)
 
     def domain(self) -> "ProgramTerm":
         return ProgramTerm(replace(self._program.weighted(0.0), P=None), self.size)
@@ -142,6 +144,19 @@ class ProgramTerm:
             self._osqp = None
             return self._z, np.zeros(len(program.low))
         return result.x, result.y
+
+
+def gradient_of(program: Program, size: int, lipschitz: float) -> Callable[[Array], Array]:
+    """For a program that is smooth in its shared variables."""
+    if len(program.q) > len(program.index):
+        return ThroughProx(ProgramTerm(program, size), lipschitz or 1.0).gradient
+
+    def gradient(x: Array) -> Array:
+        whole = np.zeros(size)
+        whole[program.index] = program.P @ x[program.index] + program.q
+        return whole
+
+    return gradient
 
 
 def diagnose(program: Program) -> None:

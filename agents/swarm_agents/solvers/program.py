@@ -14,6 +14,8 @@ from swarm_agents.wire.serialization import Array
 Sparse: TypeAlias = Any
 Indices: TypeAlias = NDArray[np.intp]
 
+INFINITE = 1e20
+"""Bounds beyond this mean none, as they do to OSQP's users."""
 _MOST_DENSE = 400
 
 

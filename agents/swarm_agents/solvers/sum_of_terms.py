@@ -10,7 +10,10 @@ from swarm_agents.wire.serialization import Array
 
 
 class Total:
-    """Consensus ADMM among the terms, warm-started from the previous prox."""
+    """Consensus ADMM among the terms, warm-started from the previous prox.
+
+    Only the last term may have private variables.
+    """
 
     def __init__(self, terms: Sequence[Term], iterations: int = 300) -> None:
         self.size = terms[0].size
@@ -42,7 +45,7 @@ class Total:
                 inner *= 3.0 if moving > 10 * apart else 1 / 3 if apart > 10 * moving else 1.0
         self._x, self._inner = x, inner
         value = sum(solution.value for solution in solutions)
-        return Solution(x.copy(), value, max(floor, apart, moving))
+        return Solution(x.copy(), value, max(floor, apart, moving), solutions[-1].z)
 
     def domain(self) -> "Total":
         return Total([term.domain() for term in self._terms])

@@ -1,18 +1,26 @@
 """What the general stopping test needs to know about a local cost."""
 
-from typing import Literal, NamedTuple, Protocol
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
 
 from swarm_agents.wire.serialization import Array
 
 
-class Solution(NamedTuple):
-    """The result of a prox."""
+@dataclass(frozen=True, slots=True)
+class Solution:
+    """The result of a prox. It unpacks as `x, value, precision`."""
 
     x: Array
     value: float
     """`f(x)`; NaN if the term cannot say."""
     precision: float
     """The relative error that the solver may have left."""
+    z: Any = None
+    """All the term's variables, the private ones included."""
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.x, self.value, self.precision))
 
 
 class NoMinimum(Exception):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -20,7 +20,7 @@ from pydantic import (
 from swarm.errors import InputError, SwarmError
 from swarm.problems.base import Answer
 from swarm.problems.general.problem import GeneralProblem, GeneralSettings, solve_centrally
-from swarm.problems.general.units import even_out
+from swarm.problems.general.variables import Variables
 from swarm.problems.tree import Layout
 from swarm.scenario.fields import InputFile
 from swarm_agents.problems.general.custom import (
@@ -32,9 +32,11 @@ from swarm_agents.problems.general.custom import (
 from swarm_agents.solvers.sum_of_terms import Total
 from swarm_agents.solvers.term import NoMinimum, Term
 from swarm_agents.spec import Recipe
+from swarm_agents.wire.serialization import Array
 
 if TYPE_CHECKING:
     from swarm.problems.general.compiling import UserModel
+    from swarm.problems.general.smoothness import Smoothness
     from swarm_agents.solvers.program import Program
 
 _PROX_EFFORT = 200.0
@@ -52,11 +54,15 @@ def _locate(named: str, info: ValidationInfo) -> str:
     return f"{path}:{function.strip()}"
 
 
+Factory = Annotated[str, AfterValidator(_locate)]
+"""`file.py:function`, with the file made absolute."""
+
+
 class PythonSettings(GeneralSettings):
     """The user's own terms. Building such a scenario runs the code that it names."""
 
     kind: Literal["python"]
-    factory: Annotated[str, AfterValidator(_locate)]
+    factory: Factory
     """`file.py:function`. It is called with each term's number, from 0."""
     agents: PositiveInt = Field(le=100_000)
     """The number of terms."""
@@ -69,7 +75,8 @@ class PythonSettings(GeneralSettings):
         context = {"agents": self.agents, "seed": seed}
         parts = [self._part(term, context) for term in range(self.agents)]
         shared = self._count_shared(parts)
-        layout = self.layout(self.agents, shared)
+        self._check_senses(parts)
+        layout = _labelled(self.layout(self.agents, shared), parts)
         placed = zip(parts, self.factors(self.agents), layout.indices, strict=True)
         parts = [part.placed(weight, index) for part, weight, index in placed]
         efforts = [_PROX_EFFORT if part.program is None else part.program.effort for part in parts]
@@ -77,19 +84,33 @@ class PythonSettings(GeneralSettings):
         for term, part in enumerate(parts):
             if part.program is None:
                 with self._blamed(term):
-                    problem.term(term).solve(np.ones(problem.size), 1.0)
+                    problem.custom(term).solve(np.ones(problem.size), 1.0)
+                    if part.has_gradient:
+                        problem.custom(term).gradient(np.ones(problem.size))
         return problem
 
     def _part(self, term: int, context: dict[str, int]) -> "_Part":
         call = {"term": term, "context": context, "arguments": self.arguments}
         with self._blamed(term):
             made = call_factory(self.factory, term, context, self.arguments)
-            if as_functions(made) is not None:
-                return _Part(call)
+            if (functions := as_functions(made)) is not None:
+                smooth = functions.gradient is not None
+                return _Part(call, has_gradient=smooth, lipschitz=functions.lipschitz)
             from swarm.problems.general.compiling import UserModel
 
             model = UserModel.read(made)
-            return _Part(call, model, model.compile())
+            compiled = model.compiled()
+            return _Part(call, model, compiled.program, compiled.variables)
+
+    def _check_senses(self, parts: list["_Part"]) -> None:
+        """A model with a constant objective only constrains, and so goes with either sense."""
+        senses = {part.sense: term for term, part in reversed(list(enumerate(parts)))}
+        if "maximises" in senses and "minimises" in senses:
+            with self._blamed(senses["maximises"]):
+                raise UserCodeError(
+                    f"it maximises, but number {senses['minimises']} minimises; let all maximise, "
+                    "or write Minimize(-objective)"
+                )
 
     @contextmanager
     def _blamed(self, term: int) -> Iterator[None]:
@@ -118,43 +139,75 @@ class _Part:
     """How an agent makes this term, if it is a prox."""
     model: "UserModel | None" = None
     program: "Program | None" = None
+    variables: Variables | None = None
+    has_gradient: bool = False
+    lipschitz: float | None = None
+    """This and `has_gradient` are what the user's functions say of themselves."""
+
+    @property
+    def sense(self) -> str | None:
+        if self.model is not None and self.model.problem.objective.expr.is_constant():
+            return None
+        return "maximises" if self.model is not None and self.model.maximises else "minimises"
 
     def placed(self, weight: float, index: Any) -> "_Part":
         program = self.program and replace(self.program.weighted(weight), index=index)
-        return _Part(self.call | {"weight": weight, "index": index}, self.model, program)
+        return replace(self, call=self.call | {"weight": weight, "index": index}, program=program)
+
+
+def _labelled(layout: Layout, parts: list[_Part]) -> Layout:
+    """With the names that the first model gives its shared variables."""
+    models = [part.model for part in parts if part.model is not None]
+    if not models:
+        return layout
+    names = {f"x[{index}]": name for index, name in enumerate(models[0].labels())}
+    pieces = (label.partition(" ") for label in layout.labels)
+    return replace(layout, labels=[names[head] + gap + rest for head, gap, rest in pieces])
 
 
 class PythonProblem(GeneralProblem):
     def __init__(
         self, factory: str, parts: list[_Part], groups: list[list[int]], layout: Layout
     ) -> None:
-        units = np.ones(len(layout.labels))
-        programs = [part.program for part in parts if part.program is not None]
-        if len(programs) == len(parts):  # a plain prox has one step for all its variables
-            programs, units = even_out(programs, len(units))
-            parts = [replace(p, program=new) for p, new in zip(parts, programs, strict=True)]
-        super().__init__(groups, layout, units)
         self._factory = factory
         self._parts = parts
+        super().__init__([part.program for part in parts], groups, layout)
+        self.maximises = any(part.sense == "maximises" for part in parts)
+
+    def custom(self, term: int) -> CustomTerm:
+        return CustomTerm.load(self._factory, self.size, self._parts[term].call)
 
     def term(self, term: int) -> Term:
-        part = self._parts[term]
-        if part.program is None:
-            return CustomTerm.load(self._factory, self.size, part.call)
-        from swarm_agents.solvers.conic import ProgramTerm
+        return self.custom(term) if self.programs[term] is None else super().term(term)
 
-        return ProgramTerm(part.program, self.size)
+    def named(self, term: int, z: Array) -> dict[str, Any]:
+        variables = self._parts[term].variables
+        return {"x": z.tolist()} if variables is None else variables(z)
+
+    def smoothness(self, term: int) -> "Smoothness":
+        from swarm.problems.general.smoothness import NotSmooth, Smoothness
+
+        part = self._parts[term]
+        weight, index = part.call["weight"], part.call["index"]
+        if part.model is None:
+            if not part.has_gradient:
+                raise NotSmooth("the factory gives no gradient; return (prox, cost, gradient)")
+            return Smoothness(None if part.lipschitz is None else weight * float(part.lipschitz))
+        from swarm.problems.general.atoms import of_model
+
+        own = self.coordinates.of(index)
+        try:
+            return of_model(part.model, weight, index, own.matrix(), own.origin)
+        except NotSmooth:
+            with suppress(NotSmooth):  # its matrices may show what its atoms do not
+                return super().smoothness(term)
+            raise
 
     def recipe(self, agent: int) -> Recipe:
-        parts = [self._parts[term] for term in self.groups[agent]]
-        data: dict[str, Any] = {"term": "general", "size": self.size}
+        recipe, parts = super().recipe(agent), [self._parts[term] for term in self.groups[agent]]
         if proxes := [part.call for part in parts if part.program is None]:
-            data |= {"factory": self._factory, "proxes": proxes}
-        if programs := [part.program for part in parts if part.program is not None]:
-            from swarm_agents.solvers.program import join
-
-            data["program"] = join(programs).to_wire()
-        return Recipe("consensus", data)
+            recipe.data.update(factory=self._factory, proxes=proxes)
+        return recipe
 
     def reference(self, alive: Sequence[int] | None = None) -> Answer:
         terms = self.terms(alive)
@@ -168,7 +221,8 @@ class PythonProblem(GeneralProblem):
             shared, objective, own = part.model.apart()
             costs.append(part.call["weight"] * objective)
             constraints += [*own, shared == point[part.call["index"]]]
-        return solve_centrally(point, cvxpy.sum(costs), constraints, self.is_unique(terms))
+        answer = solve_centrally(point, cvxpy.sum(costs), constraints, self.is_unique(terms))
+        return self.signed(answer)
 
     def _iterate(self, terms: list[int]) -> Answer:
         """All that can be done with plain proxes: run a central method on them."""

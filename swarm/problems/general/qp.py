@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
@@ -11,11 +11,8 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_va
 from swarm.errors import InputError
 from swarm.problems.base import Answer
 from swarm.problems.general.problem import GeneralProblem, GeneralSettings, solve_centrally
-from swarm.problems.general.units import even_out
 from swarm.problems.tree import Layout
 from swarm.scenario.fields import LowerBounds, Matrix, Model, UpperBounds, Vector
-from swarm_agents.solvers.term import Term
-from swarm_agents.spec import Recipe
 from swarm_agents.wire.serialization import Array
 
 if TYPE_CHECKING:
@@ -162,19 +159,11 @@ class QpSettings(GeneralSettings):
 class QpProblem(GeneralProblem):
     def __init__(self, programs: list["Program"], groups: list[list[int]], layout: Layout) -> None:
         self._given = programs
-        self.programs, units = even_out(programs, len(layout.labels))
-        super().__init__(groups, layout, units)
+        super().__init__(programs, groups, layout)
 
-    def term(self, term: int) -> Term:
-        from swarm_agents.solvers.conic import ProgramTerm
-
-        return ProgramTerm(self.programs[term], self.size)
-
-    def recipe(self, agent: int) -> Recipe:
-        from swarm_agents.solvers.program import join
-
-        program = join([self.programs[term] for term in self.groups[agent]]).to_wire()
-        return Recipe("consensus", {"term": "general", "size": self.size, "program": program})
+    def named(self, term: int, z: Array) -> dict[str, Any]:
+        shared, private = np.split(z, [len(self._given[term].index)])
+        return {"x": shared.tolist()} | ({"private": private.tolist()} if len(private) else {})
 
     def reference(self, alive: Sequence[int] | None = None) -> Answer:
         import cvxpy
@@ -183,7 +172,7 @@ class QpProblem(GeneralProblem):
         point, costs, constraints = cvxpy.Variable(self.size), [], []
         for part in (self._given[term] for term in terms):
             z = cvxpy.Variable(len(part.q))
-            costs.append(part.q @ z)
+            costs.append(part.q @ z + part.offset)
             if part.P.nnz:
                 costs.append(cvxpy.quad_form(z, part.P, assume_PSD=True) / 2)
             constraints.append(z[: len(part.index)] == point[part.index])

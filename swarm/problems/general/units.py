@@ -20,7 +20,7 @@ _MOST = 30
 _SWEEPS = 40
 
 
-def even_out(programs: Sequence["Program"], size: int) -> tuple[list["Program"], Array]:
+def even_out(programs: Sequence["Program"], size: int) -> tuple[list["Program"], Array, list[Any]]:
     """The programs in new variables, and what one of each new shared variable is in the old.
 
     Units are powers of 2, so nothing is rounded. None that is shared exceeds 1, so an error that
@@ -38,10 +38,11 @@ def even_out(programs: Sequence["Program"], size: int) -> tuple[list["Program"],
         second = _fit(rows, columns, logs, size, count)
         octaves = np.clip(octaves, np.minimum(second, 0), np.maximum(second, 0))
     if np.ptp(compared := _compared(octaves, size)) <= _TOLERATED:
-        return list(programs), np.ones(size)
+        return list(programs), np.ones(size), [1.0] * len(programs)
     units = 2.0 ** np.clip(np.round(compared.min() - octaves), -_MOST, _MOST)
-    pairs = zip(programs, places, strict=True)
-    return [program.in_units(units[place]) for program, place in pairs], units[:size]
+    pairs = list(zip(programs, places, strict=True))
+    own = [units[place[len(program.index) :]] for program, place in pairs]
+    return [program.in_units(units[place]) for program, place in pairs], units[:size], own
 
 
 def _compared(octaves: Array, size: int) -> Array:

@@ -1,25 +1,9 @@
-import textwrap
-
 import numpy as np
 import pytest
 
 import swarm
 from swarm.errors import InputError
 from tests.support.consensus import build, solve
-
-
-@pytest.fixture
-def model(tmp_path):
-    """Make the `problem` section for a factory with this body."""
-
-    def write(body, agents=3, **fields):
-        head = "import cvxpy as cp\nimport numpy as np\ndef make(i, agents, slope=1):\n"
-        source = head + "    x = cp.Variable(2)\n" + textwrap.indent(textwrap.dedent(body), "    ")
-        (tmp_path / "model.py").write_text(source)
-        return {"kind": "python", "factory": f"{tmp_path}/model.py:make", "agents": agents} | fields
-
-    return write
-
 
 CONES = {
     "second order": "cp.norm(x - [i, i * i]), [cp.norm(x - [3, 0]) <= 1.5]",
@@ -129,7 +113,8 @@ def test_models_with_no_optimum(model, status, body):
         ("return cp.Problem(cp.Minimize((1 - i) * cp.norm(x))), x", "agent 2: .*not convex"),
         ("return cp.Problem(cp.Minimize(0), [cp.norm(x) >= 1]), x", "not convex.*constraint 0"),
         ("return cp.Problem(cp.Minimize(cp.Variable(integer=True))), x", "integer or boolean"),
-        ("return cp.Problem(cp.Maximize(x[0])), x", "write Minimize"),
+        ("return cp.Problem([cp.Minimize, cp.Maximize][i % 2](x[0])), x", "agent 1: it maximises"),
+        ("return cp.Problem(cp.Minimize(0), [cp.FiniteSet(x, [0, 1])]), x", "FiniteSet.*integer"),
         ("return cp.Problem(cp.Minimize(cp.Parameter(name='a') * x[0])), x", "a has no value"),
         ("return cp.Problem(cp.Minimize(x[0])), x[: 2 - i]", "agent 1: it shares 1 variables"),
         ("return cp.Problem(cp.Minimize(x[0]))", "must return"),

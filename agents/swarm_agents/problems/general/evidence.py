@@ -45,14 +45,15 @@ def witness(
     proxes: int,
     trouble: str | None,
     describe: Term | None,
+    descends: bool = False,
 ) -> Tally:
     """One agent's tally. `trouble` is a status from `NoMinimum`; `describe` adds to the `Shape`."""
     more = [np.abs(g), np.array([1 / step])]
     peaks = [
         solution.precision,
         proxes,
-        float(trouble == "infeasible"),
-        float(trouble == "unbounded"),
+        {"infeasible": 2.0, "unbounded": 1.0}.get(trouble or "", 0.0),
+        float(descends),
     ]
     if describe is not None:
         gentlest, steepest = describe.slopes()
@@ -70,7 +71,8 @@ class Evidence(Reading):
         self.stiffness = float(self.more[size])
         """The sum of the inverses of the steps."""
         self.precision, self.proxes = self.peaks[0], int(self.peaks[1])
-        self.empty, self.bottomless = self.peaks[2] > 0, self.peaks[3] > 0
+        self.empty, self.bottomless = self.peaks[2] == 2, self.peaks[2] == 1
+        self.descends = self.peaks[3] > 0
 
     def shape(self) -> Shape:
         """Only for a tally in which the agents described their terms."""

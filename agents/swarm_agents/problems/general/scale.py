@@ -1,8 +1,10 @@
 """The scale of a term, found from a few of its proxes."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from swarm_agents.solvers.term import Term
+from swarm_agents.solvers.term import NoMinimum, Term
 from swarm_agents.wire.serialization import Array
 
 
@@ -46,3 +48,33 @@ class Survey:
 
     def _move(self, step: float) -> Array:
         return self._start - self._term.solve(self._start, step).x
+
+
+def steepest_curvature(term: Term) -> float:
+    """An estimate from above for a smooth term that has no bound, such as an exponential.
+
+    It is the most that short proxes show at the origin and near the term's own minimum, doubled.
+    """
+    with suppress(NoMinimum, RuntimeError):
+        origin, step, found = np.zeros(term.size), 1.0, 0.0
+        near = term.solve(origin, 1e3).x
+        for y in origin, near, -near / 4:
+            for _ in range(12):
+                share = _firmest(term, y, step)
+                if 0.02 < share < 0.5:
+                    break
+                step *= 0.1 if share >= 0.5 else 10.0
+            found, step = max(found, share / max(1 - share, 1e-9) / step), min(step, 1e6)
+        return 2 * found
+    return 0.0
+
+
+def _firmest(term: Term, y: Array, step: float) -> float:
+    """The largest share of a small move of `y` that the prox takes back, by power iteration."""
+    x, move = term.solve(y, step).x, np.cos(np.arange(term.size) + 1.0)
+    length, share = 1e-2 * max(1.0, float(np.abs(x).max())), 0.0
+    for _ in range(6):
+        move *= length / (np.linalg.norm(move) or 1.0)
+        move = move - (term.solve(y + move, step).x - x)
+        share = float(np.linalg.norm(move)) / length
+    return share
