@@ -1,4 +1,8 @@
-"""The mining problem with whole visits. A node pays for some visits, and forbids some more."""
+"""The mining problem with whole visits. A node pays for some visits, and forbids some more.
+
+The relaxation spreads a visit's cost over `min(payload_i, required_j)` mines. Rounded plans are
+improved by exchanges around cycles.
+"""
 
 from typing import NamedTuple
 

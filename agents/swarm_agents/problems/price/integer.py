@@ -1,4 +1,10 @@
-"""What both integer problems share. Variable `i * m + j` belongs to platform `i` and task `j`."""
+"""What both integer problems share. Variable `i * m + j` belongs to platform `i` and task `j`.
+
+In each check the platforms' ceilings bound the node, and each platform offers its data for the
+tasks in its relaxed row, in its row of the best plan and in its fixed choices. The agent that leads
+the check rounds the rows and improves them among the pairs on offer. Once it is plain that the node
+will not close, it is split on the most doubtful pair; platforms with the same data are one choice.
+"""
 
 import hashlib
 from abc import ABC, abstractmethod

@@ -9,6 +9,9 @@ depth `d` has the height `p = V exp(-d) (1 + d)`. But one whole unit cannot take
 the value that survives is at least `p` less the sum of `c(p)` over the units that a target gets.
 Agents agree on the heights `p`, from 0 to `V`. The term `max_x c(p) . x - share * sum(p)` is
 convex, as `c` is.
+
+The plain relaxation is far too loose to close a gap. On the 50 x 100 instance of Andersen, Pavlikov
+and Toffolo it gives 622.60, and their integer optimum is 1734.30.
 """
 
 import math
