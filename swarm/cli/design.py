@@ -148,7 +148,7 @@ def _facts(made: Design, bounds: list[Contraction]) -> list[tuple[str, str]]:
     for bound, which in zip(bounds, ("the best", "your"), strict=False):
         steps = f"at alpha {bound.alpha:.3g} and {which} gamma, {bound.gamma:.3g}"
         worst = f"at worst {bound.factor:.4g} a round" if bound.factor < math.inf else "no bound"
-        doubt = ", so it may diverge" if bound.factor > 1 + 1e-6 else ""
+        doubt = ", so it may diverge" if bound.factor > 1 else ""
         facts.append(("contraction", f"{worst}, {steps}{doubt}"))
     return facts
 

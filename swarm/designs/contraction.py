@@ -20,6 +20,7 @@ from scipy.optimize import minimize_scalar
 from swarm.designs.convergence import resolvent_matrix
 from swarm.designs.model import Design
 from swarm.designs.threads import one_thread
+from swarm.designs.verify import TOLERANCE
 from swarm.errors import InputError
 from swarm_agents.wire.serialization import Array
 
@@ -88,8 +89,8 @@ def contraction(
         factor, gamma = _worst_case(z, s, y[loose], move, gamma, most_gamma)
     else:
         factor, gamma = _linear_case(move, gamma, most_gamma)
-    if gamma <= 1 and not design.broken:
-        factor = min(factor, 1.0)
+    if np.linalg.eigvalsh((design.Z - gamma * design.W).toarray())[0] >= -TOLERANCE:
+        factor = min(factor, 1.0)  # No convex terms make such a round expand.
     return Contraction(factor, alpha, gamma)
 
 

@@ -3,6 +3,9 @@
 The variables are the weights of `Z` and `W` on the permitted links, so rows sum to zero and other
 entries are zero by construction. That leaves `trace(Z) = 2n`, `Z - W` positive semidefinite, the
 least connectivity, and the user's fixed entries.
+
+A solver's answer is feasible only to about 1e-6. So weights under 1e-4 of the mean become zero, the
+rest move as little as meets the equalities, and `W` shrinks until it fits under `Z`.
 """
 
 import warnings
