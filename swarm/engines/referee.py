@@ -20,6 +20,7 @@ _MESSAGES = {
     "converged": "",
     "infeasible": "The agents found that the problem has no feasible point.",
     "unbounded": "The agents found that the objective has no lower bound.",
+    "diverged": "The agents' iterates grew without bound.",
     "max_rounds": "The agents stopped at a limit before they reached the tolerance.",
 }
 
@@ -60,6 +61,7 @@ class Referee:
         self._repairs = any(spec.suspect_after is not None for spec in plan.specs)
         self._running = set(conditions.faults.alive())
         self._stale = True
+        self._diverged: Ending | None = None
         self._edition = self._judged = -1
         self._fate = _Fate([], [], reached=False)
         conditions.listeners.append(self._notice)
@@ -70,6 +72,8 @@ class Referee:
         self.statuses[status.id] = status
         if not self._conditions.is_alive(status.id):
             return
+        if (verdict := status.verdict) and verdict.status == "diverged" and not self._diverged:
+            self._diverged, self._stale = _ending_of(verdict), True
         if status.state == "running":
             self._running.add(status.id)
         elif status.id in self._running or before is None or _stance(before) != _stance(status):
@@ -114,6 +118,7 @@ class Referee:
         *,
         pids: dict[int, int],
         messages: dict[str, int],
+        air: dict[str, float] | None = None,
         warnings: Iterable[str] = (),
     ) -> Outcome:
         """The run's outcome, at the time that the conditions have been advanced to."""
@@ -135,6 +140,7 @@ class Referee:
             messages=messages,
             parts=self._foresee().parts if split else conditions.parts(),
             warnings=notes,
+            air=air,
         )
 
     def _notice(self, record: Record) -> None:
@@ -167,6 +173,8 @@ class Referee:
         return self._list(agents) if agents else ""
 
     def _judge(self) -> Ending | None:
+        if self._diverged:
+            return self._diverged
         if not self._repairs and self._split_for_good():
             return self._partitioned("Without repair, its parts cannot go on by themselves.")
         if not self._repairs and (lost := self._lost()):
@@ -187,7 +195,7 @@ class Referee:
         if None in verdicts or self._conditions.parts() != fate.parts:
             return None
         if len(verdicts) == 1 and (verdict := verdicts[0]) is not None:
-            return Ending(verdict.status, verdict.detail.get("message", _MESSAGES[verdict.status]))
+            return _ending_of(verdict)
         return self._partitioned("Each part has settled its own problem.")
 
     def _verdict(self, part: list[int], revision: int) -> Verdict | None:
@@ -233,6 +241,10 @@ class Referee:
         names = ", ".join(self._names[agent] for agent in agents[:_MOST_NAMES])
         more = f" and {len(agents) - _MOST_NAMES} more" if len(agents) > _MOST_NAMES else ""
         return f"{'agents' if len(agents) > 1 else 'agent'} {names}{more}"
+
+
+def _ending_of(verdict: Verdict) -> Ending:
+    return Ending(verdict.status, verdict.detail.get("message", _MESSAGES[verdict.status]))
 
 
 def _divides(event: Event) -> bool:

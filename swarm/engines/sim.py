@@ -30,7 +30,8 @@ from swarm.formatting import format_duration
 from swarm_agents.runtime.machine import Machine, Status, build
 from swarm_agents.spec import AgentSpec
 from swarm_broker.journal import Journal, Record
-from swarm_broker.network import Conditions, Network
+from swarm_broker.network import Conditions, open_network
+from swarm_broker.network.base import traffic_record
 
 if TYPE_CHECKING:
     from swarm.planning.plan import Plan
@@ -55,9 +56,9 @@ async def run(
     progress: Callable[[Progress], None] | None = None,
 ) -> Outcome:
     simulation = Simulation(plan, folder, options.observer)
-    report_at = 0.0
+    report_at, until = 0.0, math.inf if options.pace is None else -1.0
     try:
-        while (ending := simulation.run_for(_SLICE)) is None:
+        while (ending := simulation.run_for(_SLICE, until)) is None:
             if (began := time.monotonic()) >= report_at:
                 simulation.flush()
                 if progress is not None:
@@ -65,6 +66,8 @@ async def run(
                 # Reports on a large swarm are dear: keep them to a twentieth of the time.
                 report_at = began + max(_REPORT_EVERY, 20 * (time.monotonic() - began))
             await asyncio.sleep(0)
+            if options.pace is not None:
+                until = await options.pace(simulation)
     except (asyncio.CancelledError, KeyboardInterrupt):
         ending = INTERRUPTED
     finally:
@@ -124,7 +127,7 @@ class Simulation:
         self.now = 0.0
         self._max_time = plan.scenario.stop.max_time
         self._conditions = Conditions(plan.network)
-        self._network = Network(self._conditions)
+        self._network = open_network(self._conditions)
         self._referee = Referee(plan, self._conditions)
         self._journal = network_journal(folder)
         compute = plan.compute
@@ -149,11 +152,11 @@ class Simulation:
         self._conditions.listeners += [self._journal.write, self._obey]
 
     @_without_collection()
-    def run_for(self, seconds: float) -> Ending | None:
-        """Simulate until the run ends, or for about `seconds` of real time."""
+    def run_for(self, seconds: float, until: float = math.inf) -> Ending | None:
+        """Simulate until the run ends or passes `until`, or for about `seconds` of real time."""
         deadline = time.monotonic() + seconds
         ending = None
-        while ending is None and time.monotonic() < deadline:
+        while ending is None and self.now <= until and time.monotonic() < deadline:
             try:
                 self._step()
             except (Exception, SystemExit) as error:  # A solver, or the user's own code.
@@ -232,7 +235,7 @@ class Simulation:
 
     def _move_on(self) -> Ending | None:
         """Set the clock to the next instant at which something happens."""
-        upcoming = self._network.times[0]  # This runs for each message: `min` costs thrice as much.
+        upcoming = self._network.upcoming  # This runs for each message: `min` costs thrice as much.
         if upcoming == math.inf and self.now >= self._quiet_at:
             self._skip_quiet_wait()
         if self._times[0] < upcoming:
@@ -294,6 +297,12 @@ class Simulation:
             platform.machine = platform.result = None
             platform.alarm = platform.solved_at = math.inf
 
+    def steer(self) -> Conditions:
+        """The conditions, for adding events after `now`. Any agent may then come to restart."""
+        for platform in self._platforms:
+            platform.mortal = True
+        return self._conditions
+
     def machines(self) -> list[Machine]:
         """Those of the agents that are up."""
         return [p.machine for p in self._platforms if p.machine is not None]
@@ -303,11 +312,14 @@ class Simulation:
 
     def _look(self, observer: Observer) -> bool:
         final = self._referee.final(self.now)
-        snapshot = Snapshot(self.now, self._statuses(), self._network.traffic(), final)
+        network = self._network
+        snapshot = Snapshot(self.now, self._statuses(), network.traffic(), final, network.air())
         return observer.watch(snapshot) and final
 
     def _log_traffic(self) -> None:
-        self._journal.write({"time": self.now, "event": "traffic", **self._network.traffic()})
+        network = self._network
+        self._journal.extend(network.records(self.now))
+        self._journal.write(traffic_record(self.now, network.traffic(), network.air()))
 
     def progress(self) -> Progress:
         return Progress.of(self.now, self._statuses(), self._network.traffic())
@@ -332,9 +344,11 @@ class Simulation:
                 f"Settled agents waited {format_duration(self._skipped)} for the script. That time "
                 "was skipped, and its heartbeats are not among the messages counted."
             )
-        messages = self._network.traffic()
-        outcome = self._referee.outcome(ending, pids=pids, messages=messages, warnings=warnings)
+        messages, air = self._network.traffic(), self._network.air()
+        outcome = self._referee.outcome(
+            ending, pids=pids, messages=messages, air=air, warnings=warnings
+        )
         self._log_traffic()
-        self._journal.extend(self._network.link_records(self.now))
+        self._journal.extend(self._network.last_records(self.now))
         self.flush()
         return outcome

@@ -1,20 +1,94 @@
 """The `channel` section: one medium that all agents share."""
 
-from typing import Literal
+import math
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, model_validator
 
-from swarm.scenario.fields import Bandwidth, Duration, Model
+from swarm.files.numbers import parse_quantity
+from swarm.scenario.fields import Bandwidth, Duration, Model, Probability, fault
+from swarm_broker.network import ChannelSpec
+
+
+def _in(units: dict[str, float], example: str) -> BeforeValidator:
+    return BeforeValidator(lambda v: parse_quantity(v, units, example) if isinstance(v, str) else v)
+
+
+Distance = Annotated[float, _in({"": 1, "m": 1, "km": 1e3}, "800m or 1.5km")]
+Size = Annotated[int, _in({"": 1, "B": 1, "kB": 1e3}, "128B")]
+Speed = Annotated[float, _in({"": 1, "m/s": 1, "km/s": 1e3}, "1500m/s")]
+
+
+def _points(value: Any) -> Any:
+    if isinstance(value, dict):
+        return list(value.items())
+    value = value.tolist() if hasattr(value, "tolist") else value
+    for index, point in enumerate(value if isinstance(value, list) else ()):
+        if not isinstance(point, list | tuple) or len(point) != 2:
+            raise fault([index], "needs a distance and a loss, such as [800m, 5%]")
+    return value
+
+
+Curve = Annotated[list[tuple[Distance, Probability]], BeforeValidator(_points)]
 
 
 class ChannelSettings(Model):
     """One medium that all agents share."""
 
-    rate: Bandwidth = Field(gt=0)
+    rate: Bandwidth
+    """Such as 9600bit/s."""
     access: Literal["tdma", "csma", "aloha"] = "tdma"
-    packet: int = Field(128, ge=1)
+    """How the agents share it: by turns, by listening first, or by chance."""
+    packet: Size = Field(128, ge=1, le=2**31)
     """The most payload in one packet."""
-    overhead: int = Field(8, ge=0)
+    overhead: Size = Field(8, ge=0, le=2**31)
     """Added to each packet."""
     guard: Duration | None = None
     """Silence after each packet; by default what the propagation delay needs."""
+    slot: Literal["auto"] | Duration = "auto"
+    """With tdma: a turn is a whole number of these. With auto, it is as long as it needs."""
+    backoff: Literal["auto"] | Duration = "auto"
+    """With csma and aloha: the mean wait before each attempt. auto fits it to the contenders."""
+    speed: Speed | None = Field(None, gt=0)
+    """Of the signal, in m/s. With positions, it adds distance / speed to the latency."""
+    loss_by_distance: Curve = Field(default_factory=list)
+    """Pairs of a distance and the share of packets lost there, joined by straight lines."""
+
+    @model_validator(mode="after")
+    def _sound(self) -> Self:
+        for key in ("slot", "backoff"):
+            if getattr(self, key) == 0:
+                raise fault([key], "needs a time above 0, or auto")
+        distances = [-math.inf, *(distance for distance, _ in self.loss_by_distance)]
+        for index, (nearer, distance) in enumerate(pairwise(distances)):
+            if distance < max(nearer, 0):
+                raise fault(["loss_by_distance", index], "list the distances from 0 upwards")
+        return self
+
+    @property
+    def uses_distance(self) -> bool:
+        return self.speed is not None or bool(self.loss_by_distance)
+
+    @property
+    def reach(self) -> float:
+        """The distance beyond which every packet is lost."""
+        reach = math.inf
+        for distance, loss in reversed(self.loss_by_distance):
+            if loss < 1:
+                break
+            reach = distance * (1 - 1e-12)
+        return reach
+
+    def spec(self) -> ChannelSpec:
+        return ChannelSpec(
+            rate=self.rate,
+            access=self.access,
+            packet=self.packet,
+            overhead=self.overhead,
+            guard=self.guard or 0.0,
+            slot=None if self.slot == "auto" else self.slot,
+            backoff=None if self.backoff == "auto" else self.backoff,
+            speed=self.speed,
+            loss_by_distance=self.loss_by_distance,
+        )

@@ -1,41 +1,37 @@
-"""Turn a scenario's `network` and `events` into the spec that the link model runs."""
+"""Turn a scenario's radio, links, channel and events into the spec that the network model runs."""
 
-import math
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import networkx as nx
 
 from swarm.errors import InputError
-from swarm.scenario import motion
+from swarm.network.coverage import Coverage, cover
 from swarm.scenario.events import Event
 from swarm.scenario.fields import Roster
 from swarm.scenario.network import Layout, Selection
 from swarm_broker.network import spec
 
 if TYPE_CHECKING:
-    import networkx as nx
-
     from swarm.scenario.model import Scenario
 
 _SLOW_FACTOR = 10.0
-_MAX_MOVES = 20_000
 
 
-def network_spec(scenario: "Scenario", roster: Roster, radio: "nx.Graph") -> spec.NetworkSpec:
-    """Resolve names and positions. `radio` is who hears whom at time 0."""
-    network = scenario.network
-    script, encounters = _motion(scenario, roster)
-    reach = None
-    if radio.number_of_edges() < roster.count * (roster.count - 1) // 2:
-        reach = [set(radio[agent]) for agent in range(roster.count)]
-        for a, b in encounters:
-            reach[a].add(b)
-            reach[b].add(a)
-    names = _Names(roster, reach)
-    for number, event in enumerate(scenario.events):
-        if event.move is None:
-            script.append(_scripted(event, names, f"events[{number}]"))
+def survey(scenario: "Scenario", roster: Roster) -> tuple[nx.Graph, spec.NetworkSpec]:
+    """The links that a design may use, and the network with its names and positions resolved."""
+    network, channel = scenario.network, scenario.channel
+    coverage = cover(scenario, roster)
+    reach, one_way = coverage.reach(), coverage.one_way()
+    names = _Names(roster, reach, one_way)
+    scripted = [
+        _scripted(event, names, f"events[{number}]")
+        for number, event in enumerate(scenario.events)
+        if event.move is None
+    ]
     layout = network.layout
-    return spec.NetworkSpec(
+    tracks = coverage.tracks if channel and channel.uses_distance else []
+    return coverage.planned(), spec.NetworkSpec(
         agents=roster.count,
         seed=scenario.seed,
         default=spec.Link(**network.settings()),
@@ -45,17 +41,41 @@ def network_spec(scenario: "Scenario", roster: Roster, radio: "nx.Graph") -> spe
             spec.Rule(names.patterns(link, f"network.links[{number}]"), link.settings())
             for number, link in enumerate(network.links)
         ],
-        radio=None if reach is None else [sorted(peers) for peers in reach],
-        script=sorted(script, key=lambda event: event.at),
+        radio=reach,
+        one_way=one_way,
+        script=sorted([*coverage.script(), *scripted], key=lambda event: event.at),
+        channel=channel.spec() if channel else None,
+        tracks=tracks,
+        trace=coverage.trace,
+        distances=list(coverage.distances()) if tracks else [],
+        waits=_waits(coverage, scripted) if coverage.intermittent else [],
+        intermittent=coverage.intermittent,
     )
+
+
+def network_spec(scenario: "Scenario", roster: Roster, radio: object = None) -> spec.NetworkSpec:
+    return survey(scenario, roster)[1]
+
+
+def _waits(coverage: Coverage, scripted: Sequence[spec.Event]) -> list[tuple[int, int, float]]:
+    """The links to wait for, at first and once the script has done its lasting harm."""
+    lasting = [event for event in scripted if event.lasting]
+    dead = {agent for event in lasting if event.kind == "crash" for agent in event.agents}
+    lost = [pair for event in lasting for pair in event.links]
+    lost += [pair for pair in (*coverage.start.edges, *coverage.pairs()) if dead.intersection(pair)]
+    waits = coverage.needed() | (coverage.needed(lost) if lost else {})
+    return [(a, b, seconds) for (a, b), seconds in sorted(waits.items()) if seconds]
 
 
 class _Names:
     """Finds the agents and the links that a scenario names, and refuses those that do not exist."""
 
-    def __init__(self, roster: Roster, reach: list[set[int]] | None) -> None:
+    def __init__(
+        self, roster: Roster, reach: list[list[int]] | None, one_way: list[spec.Pair]
+    ) -> None:
         self.roster = roster
         self._reach = reach
+        self._one_way = {frozenset(pair) for pair in one_way}
 
     def agents(self, refs: Sequence[int | str], field: str) -> list[int]:
         return list(dict.fromkeys(self.roster.index(ref, field) for ref in refs))
@@ -65,7 +85,7 @@ class _Names:
         first, second = self.roster.names[a], self.roster.names[b]
         if a == b:
             raise InputError(f"{field}: names agent {first} twice; a link joins two agents")
-        if self._reach is not None and b not in self._reach[a]:
+        if self._reach and b not in self._reach[a] and frozenset((a, b)) not in self._one_way:
             raise InputError(
                 f"{field}: the radio has no link between agents {first} and {second}; "
                 "name one that it has, or add this one under `radio`"
@@ -104,13 +124,8 @@ def _nodes(layout: Layout, names: _Names) -> list[int]:
     return [placed.get(agent, len(groups) + agent) for agent in range(count)]
 
 
-def _timing(event: Event) -> dict[str, Any]:
-    times = 1 if event.every is None else event.times
-    return {"at": event.at, "duration": event.duration, "every": event.every, "times": times}
-
-
 def _scripted(event: Event, names: _Names, field: str) -> spec.Event:
-    timing = _timing(event)
+    timing = event.timing()
     if event.link_down is not None:
         links = {names.link(pair, f"{field}.link_down") for pair in event.link_down}
         if not event.one_way:
@@ -134,67 +149,3 @@ def _scripted(event: Event, names: _Names, field: str) -> spec.Event:
         agents = names.agents(event.crash, f"{field}.crash")
         return spec.Event(kind="crash", agents=agents, **timing)
     return spec.Event(kind="change", notes={"fields": list(event.change or {})}, **timing)
-
-
-def _motion(scenario: "Scenario", roster: Roster) -> tuple[list[spec.Event], list[spec.Pair]]:
-    """The moves and the outages that they cause, and the pairs that they ever bring in range."""
-    moves = list(_moves(scenario, roster))
-    positions, reach = scenario.radio.positions, scenario.radio.range
-    if not moves or positions is None or reach is None:
-        return [], []
-    horizon = scenario.stop.max_time
-    tracks = [motion.Track(position) for position in positions]
-    for at, move in _journeys(moves, horizon):
-        tracks[move.notes["agent"]].move(at, move.notes["to"], move.notes["over"])
-    movers = {move.notes["agent"] for move in moves}
-    patrols = {move.notes["agent"]: move.every or 0.0 for move in moves if move.times is None}
-
-    script, encounters = moves, []
-    for a, b in sorted({(min(a, b), max(a, b)) for a in movers for b in range(roster.count)}):
-        spans = motion.contacts(tracks[a], tracks[b], reach) if a != b else []
-        if spans or (a != b and math.dist(positions[a], positions[b]) <= reach):
-            encounters.append((a, b))
-            period = patrols.get(a, 0.0) + patrols.get(b, 0.0)
-            for start, end in motion.gaps(spans):
-                # A patrol is followed only up to the horizon; its last outage is not for good.
-                if end == math.inf and period and start > max(0.0, horizon - period):
-                    end = max(start, horizon) + period
-                duration = None if end == math.inf else end - start
-                links = [(a, b), (b, a)]
-                script.append(
-                    spec.Event(
-                        kind="link_down", at=start, duration=duration, links=links, cause="range"
-                    )
-                )
-    return script, encounters
-
-
-def _moves(scenario: "Scenario", roster: Roster) -> Iterator[spec.Event]:
-    positions = scenario.radio.positions
-    for number, event in enumerate(scenario.events):
-        if event.move is None or event.to is None:
-            continue
-        if positions is None:
-            raise InputError(f"events[{number}].move: needs radio.positions and radio.range")
-        if len(event.to) != len(positions[0]):
-            raise InputError(
-                f"events[{number}].to: needs {len(positions[0])} coordinates, like radio.positions"
-            )
-        agent = roster.index(event.move, f"events[{number}].move")
-        notes = {"agent": agent, "to": event.to, "over": event.over or 0.0}
-        yield spec.Event(kind="move", notes=notes, **_timing(event))
-
-
-def _journeys(moves: Sequence[spec.Event], horizon: float) -> list[tuple[float, spec.Event]]:
-    """Each repeat of each move, in order of time. Endless ones stop past `horizon`."""
-    journeys: list[tuple[float, spec.Event]] = []
-    for move in moves:
-        every = move.every or 0.0
-        times = move.times or 2 + int(max(0.0, horizon - move.at) // every)
-        if len(journeys) + times > _MAX_MOVES:
-            raise InputError(
-                f"events: more than {_MAX_MOVES:,} moves; "
-                "limit repeating moves with `times`, or lower stop.max_time"
-            )
-        journeys += [(move.at + repeat * every, move) for repeat in range(times)]
-    return sorted(journeys, key=lambda journey: journey[0])

@@ -86,6 +86,11 @@ class Event(Model):
     change: dict[str, Any] | None = None
     """Fields of `problem` to replace. A dotted key, such as centers.2, replaces a part."""
 
+    def timing(self) -> dict[str, Any]:
+        """When it happens, in the terms of the network model's events."""
+        times = 1 if self.every is None else self.times
+        return {"at": self.at, "duration": self.duration, "every": self.every, "times": times}
+
     @model_validator(mode="after")
     def _one_action(self) -> Self:
         actions = [name for name in _ACTIONS if getattr(self, name) is not None]

@@ -12,7 +12,7 @@ from swarm_broker.mqtt.control import Assignment, Beat
 from swarm_broker.mqtt.frames import Framing
 from swarm_broker.mqtt.member import Member
 from swarm_broker.mqtt.topics import member_name
-from swarm_broker.network import Conditions, Network, NetworkSpec
+from swarm_broker.network import Conditions, NetworkSpec, open_network
 from swarm_broker.packets import Send
 
 
@@ -29,14 +29,16 @@ class Relay(Member):
         self.framing = Framing(list[Send], assignment)
         self._conditions = Conditions(spec)
         self._conditions.listeners.append(self._log_failure)
-        self._network = Network(self._conditions)
+        self._network = open_network(self._conditions, self.clock.scale)
         self._batcher = Batcher(spec, hold=0.0)
         self._own = range(self.number, spec.agents, assignment.networks)
         self._senders = {self.topics.tx(agent): agent for agent in self._own}
         self._rx = [self.topics.rx(agent) for agent in range(spec.agents)]
         self._lives = [0] * spec.agents
-        self._alone = assignment.networks == 1
-        topics = [self.topics.tx("+")] if self._alone else list(self._senders)
+        alone = assignment.networks == 1
+        # Otherwise answers pass through other layers, or wait for turns of their own.
+        self._batching = alone and spec.channel is None
+        topics = [self.topics.tx("+")] if alone else list(self._senders)
         await self.connection.subscribe(topics)
 
     def follow(self, beat: Beat) -> None:
@@ -58,17 +60,19 @@ class Relay(Member):
             sends: list[Send] = self.open(frame, self._lives[sender])
             if self._conditions.is_alive(sender):  # A crashed process takes a moment to die.
                 self._network.send(now, sender, sends)
-                if self._alone:  # Otherwise some of the answers pass through other layers.
+                if self._batching:
                     self._batcher.spoke(sender, sends)
         if self.clock.started:
             self._deliver()
 
     def tick(self) -> tuple[bytes, dict[str, int]]:
-        return b"", self._network.traffic()
+        network = self._network
+        self.log(network.records(self.clock.now()))
+        return b"", network.counts()
 
     def finish(self) -> None:
         self._alarm.cancel()
-        self.log(self._network.link_records(self.clock.now()))
+        self.log(self._network.last_records(self.clock.now()))
 
     def _deliver(self) -> None:
         network, now = self._network, self.clock.now()

@@ -1,6 +1,5 @@
 """The state of links and agents through time: the script and random failures, run by SimPy."""
 
-import itertools
 from collections import Counter
 from collections.abc import Callable, Generator
 from random import Random
@@ -10,7 +9,7 @@ import simpy
 
 from swarm_broker.journal import Record
 from swarm_broker.network.faults import Faults
-from swarm_broker.network.spec import Event, NetworkSpec, Pair
+from swarm_broker.network.spec import Event, Link, NetworkSpec, Pair
 
 Process: TypeAlias = Generator[simpy.Event, None, None]
 
@@ -86,6 +85,10 @@ class Conditions:
             self._follow_failures(src, dst)
         return not self._failed[src, dst]
 
+    def link(self, src: int, dst: int, now: float) -> tuple[Link, float]:
+        """The settings of a directed link, and until when they hold if no event comes first."""
+        return self.spec.vary(self.faults.link(src, dst, now), src, dst, now)
+
     def parts(self) -> list[list[int]]:
         """The live agents, grouped by who can now talk with whom."""
         return self.faults.parts(self.up)
@@ -98,15 +101,14 @@ class Conditions:
         return self._env.timeout(max(0.0, time - self._env.now))
 
     def _perform(self, event: Event) -> Process:
-        for repeat in itertools.islice(itertools.count(), event.times):
-            start = event.at + repeat * (event.every or 0.0)
+        for start, end in event.occurrences():
             yield self._until(start)
             self.begun[event] = None
             self.edition += event.lasting
             self._switch(event, start, on=True)
-            if event.duration is not None:
-                yield self._until(start + event.duration)
-                self._switch(event, start + event.duration, on=False)
+            if end is not None:
+                yield self._until(end)
+                self._switch(event, end, on=False)
 
     def _switch(self, event: Event, time: float, *, on: bool) -> None:
         """Begin or end an event, and tell the listeners what that really changes."""
@@ -144,7 +146,7 @@ class Conditions:
 
         Both directions draw the same numbers, so with the same settings they fail together.
         """
-        link = self.spec.link(src, dst)
+        link = self.spec.settings(src, dst, 0.0)
         self._failed[src, dst] = False
         if link.fail_every is None:
             return

@@ -65,8 +65,9 @@ class Faults:
     def alive(self) -> list[int]:
         return [agent for agent, crashes in enumerate(self.crashes) if not crashes]
 
-    def link(self, src: int, dst: int) -> Link:
-        link = self.spec.link(src, dst)
+    def link(self, src: int, dst: int, time: float = 0.0) -> Link:
+        """The settings of a directed link, before `NetworkSpec.vary`."""
+        link = self.spec.settings(src, dst, time)
         for event in self._degrades:
             if event.rule is not None and event.rule.covers(src, dst):
                 link = replace(link, **event.rule.settings)

@@ -31,8 +31,11 @@ def _latency_sampler(link: Link, random: Random) -> Callable[[], float]:
     return lambda: mean + scale * (random.paretovariate(_PARETO_SHAPE) - centre)
 
 
-class Channel:
-    """A queue for bandwidth, then Gilbert-Elliott loss, then latency and duplication."""
+class LinkState:
+    """A queue for bandwidth, then Gilbert-Elliott loss, then latency and duplication.
+
+    `transmit` does all of them. A shared channel calls them one by one.
+    """
 
     __slots__ = (
         "_departures",
@@ -42,14 +45,19 @@ class Channel:
         "_sample",
         "_seed",
         "bytes",
+        "collided",
+        "dead",
         "delay",
         "delivered",
         "dropped",
         "dst",
         "duplicated",
+        "expires",
         "link",
+        "overflowed",
         "sent",
         "steady",
+        "unreceived",
         "up",
     )
 
@@ -57,9 +65,15 @@ class Channel:
         self.dst = dst
         self.link = Link()
         self.up = True
+        self.dead = False
+        """Whether the recipient is down."""
+        self.expires = math.inf
+        """When a trace or a movement may change the settings."""
         self.steady: float | None = 0.0
         """The latency, if every message takes just that: then `transmit` need not be called."""
         self.sent = self.delivered = self.dropped = self.duplicated = self.bytes = 0
+        self.collided = self.overflowed = self.unreceived = 0
+        """Of those dropped: by a collision, a full queue and a dead recipient."""
         self.delay = 0.0
         """The total time that delivered messages took."""
         self._seed = f"{seed} link {src} {dst}"
@@ -69,14 +83,17 @@ class Channel:
         self._lost: bool | None = None
         self._departures: deque[float] | None = None
 
-    def configure(self, link: Link, up: bool) -> None:
+    def configure(self, link: Link, up: bool, expires: float = math.inf) -> None:
         """Take on new settings. The random stream, the queue and the counts carry on."""
-        self.up = up
+        # A run of losses goes on through the gradual changes of a trace or a movement.
+        gradual = self.expires < math.inf
+        self.up, self.expires = up, expires
         chancy = bool(link.loss or link.jitter or link.duplicate)
-        self.steady = link.latency if up and not chancy and link.bandwidth is None else None
+        plain = up and not chancy and link.bandwidth is None and expires == math.inf
+        self.steady = link.latency if plain else None
         if link == self.link:
             return
-        if (link.loss, link.burst) != (self.link.loss, self.link.burst):
+        if not gradual and (link.loss, link.burst) != (self.link.loss, self.link.burst):
             self._lost = None
         self.link = link
         if chancy and self._random is None:
@@ -92,28 +109,62 @@ class Channel:
             self._loss_after = (link.loss, link.loss)
 
     def transmit(self, now: float, size: int) -> tuple[float, ...]:
-        """When a message of `size` bytes arrives: never, once or twice."""
+        """When a message of `size` bytes arrives: never, once or twice. A loss is counted."""
         if not self.up:
+            self.miss()
             return ()
-        link, random, departures = self.link, self._random, self._departures
-        if link.bandwidth is not None and departures is not None:
-            while departures and departures[0] <= now:
-                departures.popleft()
-            if len(departures) > link.queue:
+        link = self.link
+        if link.bandwidth is not None:
+            now = self.enqueue(now, size)
+            if now == math.inf:
                 return ()
-            now = (departures[-1] if departures else now) + 8 * size / link.bandwidth
-            departures.append(now)
-        if random is None:
-            return (now + link.latency,)
-        if link.loss:
-            chance = link.loss if self._lost is None else self._loss_after[self._lost]
-            self._lost = lost = random.random() < chance
-            if lost:
-                return ()
-        sample = self._sample
-        latency = link.latency if sample is None else sample()
-        arrival = now + latency if latency > 0 else now
-        if link.duplicate and random.random() < link.duplicate:
-            self.duplicated += 1
-            return arrival, arrival if sample is None else now + max(0.0, sample())
+        if link.loss and self.loses():
+            self.dropped += 1
+            return ()
+        arrival = now + self.latency()
+        if link.duplicate and self.duplicates():
+            return arrival, now + self.latency()
         return (arrival,)
+
+    def miss(self) -> None:
+        """Count a message that found the link or its recipient down."""
+        self.dropped += 1
+        self.unreceived += self.dead
+
+    def enqueue(self, now: float, size: int) -> float:
+        """When a message has passed the link's bandwidth; never, and counted, if it is dropped."""
+        link, departures = self.link, self._departures
+        if link.bandwidth is None or departures is None:
+            return now
+        while departures and departures[0] <= now:
+            departures.popleft()
+        if len(departures) > link.queue:
+            self.dropped += 1
+            self.overflowed += 1
+            return math.inf
+        departures.append((departures[-1] if departures else now) + 8 * size / link.bandwidth)
+        return departures[-1]
+
+    def loses(self) -> bool:
+        """Draw whether the next packet is lost."""
+        random, lost = self._random, self._lost
+        chance = self.link.loss if lost is None else self._loss_after[lost]
+        self._lost = lost = random is not None and random.random() < chance
+        return lost
+
+    def latency(self) -> float:
+        """Draw the time that a packet travels."""
+        sample = self._sample
+        return self.link.latency if sample is None else max(0.0, sample())
+
+    def duplicates(self) -> bool:
+        """Draw whether a message arrives twice, and count it."""
+        random = self._random
+        twice = random is not None and random.random() < self.link.duplicate
+        self.duplicated += twice
+        return twice
+
+    def losses(self) -> dict[str, int]:
+        """The messages dropped, by cause."""
+        others = {"collision": self.collided, "queue": self.overflowed, "dead": self.unreceived}
+        return {"link": self.dropped - sum(others.values()), **others}

@@ -62,7 +62,7 @@ async def run(
     enlist()
     network = plan.network
     if options.networks == 0:
-        network = replace(network, default=Link(), inside=Link(), rules=[])
+        network = replace(network, default=Link(), inside=Link(), rules=[], trace=[])
     job = Job(plan.specs, network, plan.compute, options.time_scale)
     monitor = Monitor(plan, job, folder, progress)
     stop = asyncio.Event()

@@ -13,6 +13,7 @@ from swarm_agents.wire import serialization
 from swarm_broker.clock import Clock
 from swarm_broker.journal import Record
 from swarm_broker.network import Conditions
+from swarm_broker.network.base import traffic_record
 
 if TYPE_CHECKING:
     from swarm.planning.plan import Plan
@@ -76,7 +77,8 @@ class Monitor:
 
     def close(self) -> Outcome:
         ending = self._ending or Ending("failed", "The MPI ranks stopped without a result.")
-        outcome = self._referee.outcome(ending, pids=self._pids, messages=self._messages())
+        messages, air = self._totals()
+        outcome = self._referee.outcome(ending, pids=self._pids, messages=messages, air=air)
         self._flush()
         return outcome
 
@@ -86,15 +88,16 @@ class Monitor:
         if record.get("cause") != "failure":  # Ranks log those, for the links that they use.
             self._journal.write(record)
 
-    def _messages(self) -> dict[str, int]:
-        total = Counter(sent=0, delivered=0, dropped=0, bytes=0)
+    def _totals(self) -> tuple[dict[str, int], dict[str, float] | None]:
+        total: Counter[str] = Counter()
         for traffic in self._traffic.values():
             total.update(traffic)
-        return dict(total)
+        messages = {key: total[key] for key in ("sent", "delivered", "dropped", "bytes")}
+        return messages, self._conditions.spec.air(total)
 
     def _flush(self) -> None:
-        now, messages = self._conditions.now, self._messages()
-        self._journal.write({"time": now, "event": "traffic", **messages})
+        now, (messages, air) = self._conditions.now, self._totals()
+        self._journal.write(traffic_record(now, messages, air))
         for journal in (self._journal, *self._journals):
             journal.flush()
         if self._progress is not None:

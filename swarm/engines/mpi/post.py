@@ -17,6 +17,7 @@ class Tag(IntEnum):
     DELIVERIES = 2
     REPORT = 3
     STOP = 4
+    SENDS = 5
 
 
 class Post:

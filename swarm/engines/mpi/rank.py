@@ -1,4 +1,7 @@
-"""One rank's part in a run: its agents, and the links that lead away from them."""
+"""One rank's part in a run: its agents, and the links that lead away from them.
+
+A shared channel cannot be divided, so rank 0 holds all of it, and the others hand it their sends.
+"""
 
 import asyncio
 import os
@@ -16,12 +19,13 @@ from swarm_agents.spec import AgentSpec
 from swarm_agents.wire import serialization
 from swarm_broker.clock import Clock
 from swarm_broker.journal import Record
-from swarm_broker.network import Conditions, Network
+from swarm_broker.network import Conditions, open_network
 from swarm_broker.packets import Delivery, Send
 
 _REPORT_SECONDS = 0.2
 _Batch = dict[int, list[Delivery]]
 _batches = msgspec.msgpack.Decoder(_Batch)
+_sends = msgspec.msgpack.Decoder(tuple[int, list[Send]])
 
 
 class _Seat:
@@ -80,12 +84,14 @@ class Rank:
         self._post = post
         self._tell = tell or (lambda report: post.send(0, Tag.REPORT, report))
         self._stop = stop or asyncio.Event()
-        self._network = Network(self.conditions)
+        self._network = open_network(self.conditions, job.time_scale)
+        self._remote = job.network.channel is not None and post.rank != 0
         self._seats = {
             spec.id: _Seat(self, spec, job.compute[spec.id] if job.compute else 0.0)
             for spec in job.specs
         }
         self._mortal = [self._seats[a] for a in job.network.restarting() if a in self._seats]
+        self._left = False
         self._orders: list[Record] = []
         self.conditions.listeners.append(self._orders.append)
 
@@ -112,8 +118,11 @@ class Rank:
         await self._leave()
 
     def transmit(self, agent: int, sends: list[Send]) -> None:
-        self._network.send(self.clock.now(), agent, sends)
-        self._post.stir()
+        if self._remote:
+            self._post.send(0, Tag.SENDS, msgspec.msgpack.encode((agent, sends)))
+        else:
+            self._network.send(self.clock.now(), agent, sends)
+            self._post.stir()
 
     def _forward(self) -> None:
         """Pass on what has crossed its link: one MPI message for each other rank."""
@@ -137,6 +146,9 @@ class Rank:
         for tag, data in self._post.receive():
             if tag == Tag.DELIVERIES:
                 self._deliver(_batches.decode(data))
+            elif tag == Tag.SENDS:
+                if not self._left:
+                    self.transmit(*_sends.decode(data))
             elif tag == Tag.REPORT:
                 self._tell(data)
             else:
@@ -167,12 +179,14 @@ class Rank:
         for seat in self._mortal:
             if seat.machine is not None:
                 seat.checkpoint = seat.machine.checkpoint()
+        if records := self._network.records(now):
+            self.records.append((None, records))
         report = Report(
             rank=self._post.rank,
             pid=os.getpid(),
             time=now,
             statuses=[s.machine.status() for s in self._seats.values() if s.machine is not None],
-            traffic=self._network.traffic(),
+            traffic=self._network.counts(),
             records=self.records,
             failures=self.failures,
         )
@@ -188,7 +202,9 @@ class Rank:
         for seat in self._seats.values():
             if seat.driver is not None:
                 seat.record([{"time": now, "event": "stop"}])
-        self.records.append((None, self._network.link_records(now)))
+        self._left = True
+        if not self._remote:
+            self.records.append((None, self._network.last_records(now)))
         self._report()
         for seat in self._seats.values():
             seat.halt()

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from swarm_broker.network import Conditions, Event, Link, Network, NetworkSpec, Rule
-from swarm_broker.network.link import Channel
+from swarm_broker.network import Conditions, Event, Link, NetworkSpec, Rule, open_network
+from swarm_broker.network.link import LinkState
 from swarm_broker.packets import HEADER_BYTES
 
 
 def network(agents=2, seed=1, rules=(), script=(), **settings):
     link = Link(**settings)
     spec = NetworkSpec(agents=agents, seed=seed, default=link, rules=[*rules], script=[*script])
-    return Network(Conditions(spec))
+    return open_network(Conditions(spec))
 
 
 def probe(net, count, gap=0.001, size=100, links=((0, 1),)):
@@ -23,8 +23,8 @@ def probe(net, count, gap=0.001, size=100, links=((0, 1),)):
     seen = {link: [] for link in links}
 
     def collect(until):
-        while net.times[0] <= until:
-            now = net.times[0]
+        while net.upcoming <= until:
+            now = net.upcoming
             for dst, deliveries in net.due(now).items():
                 for src, body, _ in deliveries:
                     seen[src, dst].append((int(body), now))
@@ -43,7 +43,7 @@ def probe(net, count, gap=0.001, size=100, links=((0, 1),)):
     [(0.1, 1, 1 / 0.9), (0.8, 1, 5), (0.3, 5, 5), (0.05, 8, 8), (0.6, 2, 2.5)],
 )
 def test_loss_rate_and_burst_length(loss, burst, mean_run):
-    channel = Channel(seed=1, src=0, dst=1)
+    channel = LinkState(seed=1, src=0, dst=1)
     channel.configure(Link(loss=loss, burst=burst), up=True)
     lost = [not channel.transmit(0.0, 100) for _ in range(500_000)]
     runs = [len(list(run)) for is_loss, run in itertools.groupby(lost) if is_loss]
@@ -89,7 +89,7 @@ def test_latency_follows_its_distribution_and_reorders(distribution, law):
     delays = [time - number * 0.001 for number, time in arrivals]
     assert stats.kstest(delays, law.cdf).pvalue > 1e-3
     assert arrivals != sorted(arrivals)
-    assert net.link_records(0)[0]["latency"] == pytest.approx(np.mean(delays))
+    assert net.last_records(0)[0]["latency"] == pytest.approx(np.mean(delays))
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,7 @@ def test_duplicates():
     arrivals = probe(net, 20_000)[0, 1]
     assert len({number for number, _ in arrivals}) == 20_000
     assert len(arrivals) / 20_000 == pytest.approx(1.2, abs=0.01)
-    assert net.link_records(0)[0]["duplicated"] == len(arrivals) - 20_000
+    assert net.last_records(0)[0]["duplicated"] == len(arrivals) - 20_000
 
 
 def test_a_flooded_link_carries_its_bandwidth_and_bounds_its_delay():
@@ -178,7 +178,7 @@ def test_deliveries_due_together_are_handed_over_together():
 
 
 def test_nothing_crosses_where_the_radio_has_no_link():
-    net = Network(Conditions(NetworkSpec(agents=3, radio=[[1], [0, 2], [1]])))
+    net = open_network(Conditions(NetworkSpec(agents=3, radio=[[1], [0, 2], [1]])))
     net.send(0.0, 0, [(b"", [(1, b""), (2, b""), (7, b""), (-1, b"")])])
     assert list(net.due(1.0)) == [1]
     assert net.traffic()["dropped"] == 1

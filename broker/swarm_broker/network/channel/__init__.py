@@ -1,0 +1,1 @@
+"""One medium that all agents share, and the ways to share it."""

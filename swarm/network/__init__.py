@@ -1,0 +1,1 @@
+"""From positions, moves, tracks and traces to who hears whom, and when."""
