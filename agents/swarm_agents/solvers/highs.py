@@ -10,6 +10,7 @@ from swarm_agents.solvers.program import Program, as_bounds
 from swarm_agents.wire.serialization import Array
 
 _STATUS = highspy.HighsModelStatus
+_BASIC = highspy.HighsBasisStatus.kBasic
 
 
 class Vertex(NamedTuple):
@@ -18,6 +19,14 @@ class Vertex(NamedTuple):
     z: Array
     bound: float
     """Proven; `inf` if there is no feasible point."""
+
+
+class Basis(NamedTuple):
+    """Each has the variables first, then the rows that `as_bounds` leaves."""
+
+    basic: Any
+    values: Array
+    multipliers: Array
 
 
 class Highs:
@@ -55,6 +64,18 @@ class Highs:
         count = len(low)
         low, high = np.maximum(low, self._low[:count]), np.minimum(high, self._high[:count])
         self._highs.changeColsBounds(count, np.arange(count, dtype=np.int32), low, high)
+
+    def basis(self) -> Basis | None:
+        """An optimal basis; `None` if there is no optimum."""
+        self._highs.run()
+        if self._highs.getModelStatus() != _STATUS.kOptimal:
+            return None
+        basis, solution = self._highs.getBasis(), self._highs.getSolution()
+        if not basis.valid:
+            return None
+        basic = np.array([status == _BASIC for status in (*basis.col_status, *basis.row_status)])
+        values = np.array([*solution.col_value, *solution.row_value])
+        return Basis(basic, values, np.array([*solution.col_dual, *solution.row_dual]))
 
     def solve(self) -> Vertex:
         """The cost must be bounded below."""
