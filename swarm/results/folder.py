@@ -1,5 +1,6 @@
 """Writing a run folder. The engines add the logs; `swarm.results.logs` reads it all back."""
 
+import dataclasses
 import itertools
 import json
 import os
@@ -16,10 +17,13 @@ import msgspec
 from swarm.errors import InputError, SwarmError
 from swarm.files.documents import to_yaml
 from swarm.results.inputs import INPUTS, Inputs
+from swarm.results.network_outline import network_outline
 from swarm.scenario.model import Scenario
+from swarm_broker.journal import take_failures
 
 if TYPE_CHECKING:
     from swarm.planning.plan import Plan
+    from swarm.results.summary import Result
 
 CONTENTS = ("scenario.yaml", "design.json", "summary.json", "network.jsonl", "agents", INPUTS)
 _READABLE_BYTES = 100_000
@@ -67,9 +71,23 @@ def begin(folder: Path, plan: "Plan") -> None:
 
 
 def finish(folder: Path, summary: dict[str, Any]) -> None:
-    """Write the summary. A folder that has one is complete."""
     with writing(folder, SwarmError):
         write_json(folder / "summary.json", summary)
+
+
+def conclude(folder: Path, result: "Result") -> "Result":
+    """Write the summary. A folder that has one is complete.
+
+    Returns `result` with a warning for whatever could not be written, which costs no answer.
+    """
+    result = dataclasses.replace(result, warnings=[*result.warnings, *take_failures(folder)])
+    try:
+        write_json(folder / "summary.json", result.summary)
+    except OSError as error:
+        warning = f"Cannot write to {folder / 'summary.json'} ({error.strerror})."
+        if warning not in result.warnings:
+            return dataclasses.replace(result, warnings=[*result.warnings, warning])
+    return result
 
 
 def abandon(folder: Path, keep_folder: bool) -> None:
@@ -86,14 +104,19 @@ def abandon(folder: Path, keep_folder: bool) -> None:
 def save_scenario(scenario: Scenario, folder: Path) -> Path:
     """Write `scenario.yaml` with every setting spelled out, and copy in the files that it needs."""
     sections = _without_blanks(Inputs(folder).localise(scenario.to_dict()), scenario)
+    return write_scenario(sections, folder)
+
+
+def write_scenario(sections: dict[str, Any], folder: Path) -> Path:
+    """Write `scenario.yaml` from plain values, all or nothing."""
     lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in sections.items()]
     if sum(map(len, lines)) > _READABLE_BYTES:
         text = "{\n" + ",\n".join(lines) + "\n}\n"
     else:
         text = to_yaml(sections)
-    path = folder / "scenario.yaml"
-    path.write_text(text, encoding="utf-8")
-    return path
+    draft = folder / ".scenario.yaml.part"
+    draft.write_text(text, encoding="utf-8")
+    return draft.replace(folder / "scenario.yaml")
 
 
 def _without_blanks(dumped: Any, model: Any) -> Any:
@@ -119,6 +142,7 @@ def _design(plan: "Plan") -> dict[str, Any]:
     document = plan.design.to_json() | {
         "names": plan.names,
         "radio": "complete" if complete else sorted(map(sorted, plan.radio.edges)),
+        "network": network_outline(plan),
     }
     if plan.scenario.radio.positions is not None:
         document["positions"] = plan.scenario.radio.positions
