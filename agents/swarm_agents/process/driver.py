@@ -10,6 +10,7 @@ from typing import Any, Protocol, TypeVar
 
 from swarm_agents.runtime.machine import Machine
 from swarm_broker.clock import Alarm, Clock
+from swarm_broker.errors import as_exception
 from swarm_broker.packets import Delivery, Send
 
 T = TypeVar("T")
@@ -74,13 +75,15 @@ class Driver:
         try:
             entry(self._clock.now(), *arguments)
             self._drain()
-        except Exception as error:
+        except BaseException as error:
             self._fail(error)
 
-    def _fail(self, error: Exception) -> None:
+    def _fail(self, error: BaseException) -> None:
+        if isinstance(error, KeyboardInterrupt):
+            raise error
         if self._running:
             self.stop()
-            self._host.fail(error)
+            self._host.fail(as_exception(error))
 
     def _drain(self) -> None:
         out = self._machine.out
@@ -118,7 +121,7 @@ class Driver:
     def _finish(self, outcome: Callable[[], tuple[object, float, float]]) -> None:
         try:
             result, seconds, working = outcome()
-        except Exception as error:
+        except BaseException as error:
             self._fail(error)
             return
         # The peak fades slowly, so a prox that is only sometimes long stays in its thread.
@@ -134,10 +137,7 @@ class Driver:
 def _timed(job: Callable[[], object]) -> tuple[object, float, float]:
     """The job's result, its seconds on the clock, and its seconds on a processor."""
     began, used = time.perf_counter(), time.thread_time()
-    try:
-        return job(), time.perf_counter() - began, time.thread_time() - used
-    except SystemExit as error:
-        raise RuntimeError(repr(error)) from error
+    return job(), time.perf_counter() - began, time.thread_time() - used
 
 
 def in_thread(work: Callable[[], T]) -> "asyncio.Future[T]":
@@ -153,10 +153,8 @@ def in_thread(work: Callable[[], T]) -> "asyncio.Future[T]":
         outcome: tuple[Callable[[Any], None], object]
         try:
             outcome = future.set_result, work()
-        except (SystemExit, StopIteration) as error:  # A future cannot carry these.
-            outcome = future.set_exception, RuntimeError(repr(error))
-        except Exception as error:
-            outcome = future.set_exception, error
+        except BaseException as error:
+            outcome = future.set_exception, as_exception(error)
         with contextlib.suppress(RuntimeError):  # The loop has closed meanwhile.
             loop.call_soon_threadsafe(settle, *outcome)
 

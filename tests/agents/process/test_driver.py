@@ -8,6 +8,7 @@ import pytest
 from swarm_agents.process.driver import INLINE_SECONDS, Driver
 from swarm_agents.runtime.outbox import Outbox
 from swarm_broker.clock import Clock
+from swarm_broker.errors import describe
 
 
 class Toy:
@@ -76,9 +77,27 @@ async def test_a_slow_agent_takes_a_multiple_of_its_nominal_time():
     assert await toy.run() >= 0.099
 
 
+class PanicException(BaseException):
+    """What a solver written in Rust raises."""
+
+
+def panic():
+    raise PanicException("Eigval error")
+
+
 @pytest.mark.parametrize("calls", [0, 50], ids=["in a thread", "inline"])
-@pytest.mark.parametrize("fault", [lambda: 1 / 0, sys.exit], ids=["raises", "exits"])
-async def test_a_failing_prox_stops_the_driver(calls, fault):
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        (lambda: 1 / 0, "ZeroDivisionError: division by zero"),
+        (lambda: sys.exit(3), "SystemExit: 3"),
+        (panic, "PanicException: Eigval error"),
+        (lambda: next(iter(())), "StopIteration: "),
+    ],
+)
+async def test_a_failing_prox_stops_the_driver(calls, fault, words):
     toy = Toy(lambda: len(toy.results) < calls or fault(), rounds=100)
-    assert isinstance(await toy.run(), Exception)
+    error = await asyncio.wait_for(toy.run(), 20)
+    assert isinstance(error, Exception)
+    assert describe(error) == words
     assert len(toy.results) == calls
