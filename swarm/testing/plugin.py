@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,13 +27,19 @@ else:
             return lambda function: pytest.fixture(unavailable, name=function.__name__)
 
 
+# Before 0.24, pytest-asyncio has no `loop_scope`, and gives each test its own loop anyway.
+_OWN_LOOP: dict[str, Any] = (
+    {"loop_scope": "function"} if "loop_scope" in signature(fixture).parameters else {}
+)
+
+
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers", "swarm(scenario, settings=None, **options): what `running_swarm` runs"
     )
 
 
-@fixture(loop_scope="function")
+@fixture(**_OWN_LOOP)
 async def swarm_broker(request: pytest.FixtureRequest) -> AsyncIterator[PrivateBroker]:
     """A private MQTT broker, with `url`, `kill()` and `await start()`.
 
@@ -47,7 +54,7 @@ async def swarm_broker(request: pytest.FixtureRequest) -> AsyncIterator[PrivateB
         yield broker
 
 
-@fixture(loop_scope="function")
+@fixture(**_OWN_LOOP)
 async def start_swarm(
     request: pytest.FixtureRequest, swarm_broker: PrivateBroker, tmp_path: Path
 ) -> AsyncIterator[Callable[..., Awaitable[RunningSwarm]]]:
@@ -75,7 +82,7 @@ async def start_swarm(
         await swarm.stop()
 
 
-@fixture(loop_scope="function")
+@fixture(**_OWN_LOOP)
 async def running_swarm(
     request: pytest.FixtureRequest, start_swarm: Callable[..., Awaitable[RunningSwarm]]
 ) -> RunningSwarm:
