@@ -8,7 +8,7 @@ services:
     command:
       - sh
       - -c
-      - printf "%s\n" "listener 1883" "allow_anonymous true" "set_tcp_nodelay true" "max_queued_messages 10000" > /tmp/mosquitto.conf && exec mosquitto -c /tmp/mosquitto.conf
+      - printf "%s\n" "listener 1883" "allow_anonymous true" "set_tcp_nodelay true" "max_queued_messages 10000" "max_packet_size 268435455" > /tmp/mosquitto.conf && exec mosquitto -c /tmp/mosquitto.conf
     healthcheck:
       test: [CMD, mosquitto_pub, -h, 127.0.0.1, -t, health, -n]
       interval: 2s

@@ -23,9 +23,9 @@ _GRACE_SECONDS = 5.0
 
 
 class Helper:
-    """Runs `python -m module`. `orders` is one line for its standard input, where `ps` is blind."""
+    """Runs `python -m module`. `config` is one line for its standard input, where `ps` is blind."""
 
-    def __init__(self, module: str, orders: bytes, environ: Mapping[str, str] = {}) -> None:
+    def __init__(self, module: str, config: bytes, environ: Mapping[str, str] = {}) -> None:
         # -P keeps a user's own modules in the working directory from shadowing any of ours.
         path = os.pathsep.join(entry for entry in sys.path if entry)
         self._process = subprocess.Popen(
@@ -42,7 +42,7 @@ class Helper:
         self._output: IO[bytes] = self._process.stdout
         self._partial = b""
         os.set_blocking(self._output.fileno(), False)
-        self._input.write(orders + b"\n")
+        self._input.write(config + b"\n")
 
     @property
     def running(self) -> bool:

@@ -104,7 +104,9 @@ def monitor(
     """Like `swarm run`, but wait for the agents and the network layer to join from elsewhere."""
     from swarm.cli.run_view import run_and_show
     from swarm.engines.base import EngineOptions
+    from swarm.engines.discovery import check_system
 
+    check_system()
     options = EngineOptions(
         broker=broker,
         run_id=run_id,
@@ -144,8 +146,8 @@ def _serve(
     for variable, value in ONE_THREAD.items():
         os.environ.setdefault(variable, value)
 
-    from swarm.engines.joining import broker_address, check_run_id, check_system, find_agent
-    from swarm_agents.process.supervisor import Orders, Supervisor
+    from swarm.engines.discovery import broker_address, check_run_id, check_system, find_agent
+    from swarm_agents.process.supervisor import Config, Supervisor
     from swarm_broker.mqtt.topics import member_name
 
     check_system()
@@ -157,7 +159,7 @@ def _serve(
     else:
         typer.echo(printable(f"{which}: asking run {run_id} on {address} for its number"), err=True)
         number = asyncio.run(find_agent(which, address, run_id, math.inf if stay else wait))
-    orders = Orders(
+    config = Config(
         address=address,
         run=run_id,
         roles=[(kind, number)],
@@ -168,9 +170,9 @@ def _serve(
         stay=stay,
     )
     name = member_name(kind, number)
-    typer.echo(f"{name}: joining run {run_id} on {orders.address}", err=True)
+    typer.echo(f"{name}: joining run {run_id} on {config.address}", err=True)
     exits: list[Exit] = []
-    if Supervisor(orders, exits.append).run() == signal.SIGINT:
+    if Supervisor(config, exits.append).run() == signal.SIGINT:
         raise typer.Exit(INTERRUPTED)
     for ended in exits:
         if ended.code:

@@ -3,11 +3,15 @@
 import asyncio
 import contextlib
 import os
+import shutil
+import signal
+import socket
 import subprocess
 import sys
 import time
 
 import psutil
+import pytest
 
 from swarm_broker.mqtt.address import parse
 from swarm_broker.mqtt.client import Connection
@@ -61,9 +65,24 @@ class Processes(contextlib.ExitStack):
         env = os.environ | {key: str(value) for key, value in variables.items()}
         return self.start(name, [sys.executable, "-m", "swarm", *arguments], env)
 
+    def mosquitto(self, *settings):
+        """A user's Mosquitto on a free loopback port. The process has its `port` and `url`."""
+        if not shutil.which("mosquitto"):
+            pytest.skip("Mosquitto is not installed")
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            port = probe.getsockname()[1]
+        lines = [f"listener {port} 127.0.0.1", "set_tcp_nodelay true", *settings]
+        lines += ["user root"] * (os.geteuid() == 0)
+        (self.folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
+        broker = self.start("broker", ["mosquitto", "-c", "mosquitto.conf"])
+        wait_until(lambda: " running" in broker.err())
+        broker.port, broker.url = port, f"mqtt://127.0.0.1:{port}"
+        return broker
+
     @staticmethod
     def _end(process):
         process.terminate()
+        process.send_signal(signal.SIGCONT)
         try:
             process.wait(15)
         except subprocess.TimeoutExpired:

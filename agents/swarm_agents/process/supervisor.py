@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 import traceback
+from collections import Counter
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
@@ -35,9 +36,13 @@ _WEIGHT_A_STEP = 1.25
 """How much more processor time a process gets than one that is a step nicer."""
 _POLL_SECONDS = 0.02
 _GRACE_SECONDS = 2.0
+_MOST_EARLY_DEATHS = 5
+_EARLY_SECONDS = 5.0
+"""A process that is killed this soon, time after time, is not started again. The monitor gives
+up on one that is killed later in its loading."""
 
 
-class Orders(msgspec.Struct, kw_only=True):
+class Config(msgspec.Struct, kw_only=True):
     address: Address
     run: str
     roles: list[Role]
@@ -70,6 +75,8 @@ class Exit(msgspec.Struct):
 
     @property
     def cause(self) -> str:
+        if self.code == -signal.SIGKILL:
+            return self.words or "its process was killed, by someone or for lack of memory"
         if self.killed:
             return "its process was killed"
         if self.code < 0:
@@ -78,29 +85,31 @@ class Exit(msgspec.Struct):
 
 
 class Supervisor:
-    def __init__(self, orders: Orders, exited: Callable[[Exit], None]) -> None:
-        self._orders, self._exited = orders, exited
+    def __init__(self, config: Config, exited: Callable[[Exit], None]) -> None:
+        self._config, self._exited = config, exited
         self._children: dict[int, Role] = {}
+        self._born: dict[Role, float] = {}
+        self._early_deaths: Counter[Role] = Counter()
         self._signal: int | None = None
 
-    def run(self, lifeline: int | None = None) -> int | None:
-        """Return when all have ended, or stop them when `lifeline` closes or a signal comes.
+    def run(self, parent_pipe: int | None = None) -> int | None:
+        """Return when all have ended, or stop them when `parent_pipe` closes or a signal comes.
 
         Returns that signal.
         """
-        for module in self._orders.preload:
+        for module in self._config.preload:
             import_module(module)
         gc.freeze()  # Or the collector would touch, and so copy, every shared page.
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGTERM:
+            if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:
                 signal.signal(number, lambda number, _: setattr(self, "_signal", number))
-        self._leash, self._grip = os.pipe()
+        self._stop_reader, self._stop_writer = os.pipe()
         with tempfile.TemporaryDirectory(prefix="swarm-agents-") as scratch:
             self._scratch = Path(scratch)
             try:
-                for role in self._orders.roles:
+                for role in self._config.roles:
                     self._spawn(role)
-                watched = [] if lifeline is None else [lifeline]
+                watched = [] if parent_pipe is None else [parent_pipe]
                 while self._children and self._signal is None:
                     if select.select(watched, [], [], _POLL_SECONDS)[0]:
                         break
@@ -116,12 +125,29 @@ class Supervisor:
             note.unlink(missing_ok=True)
             if words == _RESTART:
                 self._spawn(role)
-            elif self._orders.stay and code in (0, _RUN_FAILED, -signal.SIGKILL):
+            elif not self._config.stay or code not in (0, _RUN_FAILED, -signal.SIGKILL):
+                self._exited(Exit(role, 0 if words == _GONE else code, words))
+            elif code == -signal.SIGKILL and not words:
+                self._replace_killed(role)
+            else:
                 if words:
                     print(f"{member_name(*role)}: {words!a}", file=sys.stderr)
+                self._early_deaths[role] = 0
                 self._spawn(role)
-            else:
-                self._exited(Exit(role, 0 if words == _GONE else code, words))
+
+    def _replace_killed(self, role: Role) -> None:
+        early = time.monotonic() < self._born[role] + _EARLY_SECONDS
+        self._early_deaths[role] = deaths = self._early_deaths[role] + 1 if early else 0
+        if deaths < _MOST_EARLY_DEATHS:
+            cause = Exit(role, -signal.SIGKILL, "").cause
+            print(f"{member_name(*role)}: {cause}; starting another", file=sys.stderr)
+            self._spawn(role)
+        else:
+            words = (
+                f"its process was killed {deaths} times in a row as it started, most likely for "
+                "lack of memory; give it more"
+            )
+            self._exited(Exit(role, -signal.SIGKILL, words))
 
     def _reap(self) -> list[tuple[Role, int]]:
         ended = []
@@ -131,7 +157,7 @@ class Supervisor:
         return ended
 
     def _stop_all(self) -> None:
-        os.close(self._grip)
+        os.close(self._stop_writer)
         deadline = time.monotonic() + _GRACE_SECONDS
         while self._children and time.monotonic() < deadline:
             time.sleep(_POLL_SECONDS)
@@ -146,7 +172,7 @@ class Supervisor:
         Every message passes the broker and the network layer. Left with one agent's share of the
         machine, they fall so far behind that agents give their neighbours up.
         """
-        crowding = len(self._orders.roles) / (2 * (os.cpu_count() or 1))
+        crowding = len(self._config.roles) / (2 * (os.cpu_count() or 1))
         return max(0, round(math.log(crowding, _WEIGHT_A_STEP)))
 
     def _note(self, role: Role) -> Path:
@@ -156,18 +182,18 @@ class Supervisor:
     def _spawn(self, role: Role) -> None:
         sys.stdout.flush()
         if pid := os.fork():
-            self._children[pid] = role
+            self._children[pid], self._born[role] = role, time.monotonic()
             return
         code = 1
         try:
-            os.close(self._grip)
+            os.close(self._stop_writer)
             os.dup2(2, 1)  # What a user's model prints must not mix with our own output.
             signal.signal(signal.SIGINT, signal.SIG_IGN)
             signal.signal(signal.SIGHUP, signal.SIG_IGN)
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             if role[0] == "agent":
                 os.nice(self._niceness())
-            trust.confine(self._orders.factory, self._orders.method)
+            trust.confine(self._config.factory, self._config.method)
             # Not asyncio.run, which would wait for a connection attempt in its thread.
             asyncio.new_event_loop().run_until_complete(self._serve(role))
             code = 0
@@ -189,30 +215,30 @@ class Supervisor:
             raise AssertionError("unreachable")
 
         def released() -> None:
-            loop.remove_reader(self._leash)
+            loop.remove_reader(self._stop_reader)
             member.end()
 
-        orders, (kind, number) = self._orders, role
+        config, (kind, number) = self._config, role
         member: Member
         if kind == "agent":
-            state = Path(orders.state) if orders.state else self._scratch
-            member = AgentProcess(orders.address, orders.run, number, state, crash)
+            state = Path(config.state) if config.state else self._scratch
+            member = AgentProcess(config.address, config.run, number, state, crash)
         else:
-            member = Relay(orders.address, orders.run, number)
+            member = Relay(config.address, config.run, number)
         loop = asyncio.get_running_loop()
-        loop.add_reader(self._leash, released)
-        await member.serve(float("inf") if orders.stay else orders.wait)
+        loop.add_reader(self._stop_reader, released)
+        await member.serve(float("inf") if config.stay else config.wait)
 
 
 def _main() -> None:
-    """Serve a launcher: orders come on standard input, and exits go to standard output."""
+    """Serve a launcher: config come on standard input, and exits go to standard output."""
 
     def exited(event: Exit) -> None:
         print(msgspec.json.encode(event).decode(), flush=True)
 
     launcher = os.getppid()
-    orders = msgspec.json.decode(sys.stdin.buffer.readline(), type=Orders)
-    Supervisor(orders, exited).run(sys.stdin.fileno())
+    config = msgspec.json.decode(sys.stdin.buffer.readline(), type=Config)
+    Supervisor(config, exited).run(sys.stdin.fileno())
     if os.getppid() != launcher:
         print("swarm: the launcher was killed, so its agents have stopped", file=sys.stderr)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import secrets
 import socket
 import ssl
 import time
@@ -12,6 +13,7 @@ import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.client import MQTTMessage
 
+from swarm_broker.mqtt import fragments
 from swarm_broker.mqtt.address import Address, BrokerError
 
 Message: TypeAlias = tuple[str, bytes]
@@ -19,7 +21,10 @@ Message: TypeAlias = tuple[str, bytes]
 
 _BATCH = 256
 _RETRY_SECONDS = 0.2
-_BUSY = "Server unavailable"
+_BUSY, _BAD_IDENTIFIER = "Server unavailable", "Client identifier not valid"
+_KEEPALIVES = (60, 30, 10, 5)
+"""Seconds, tried in turn. MQTT 3.1.1 has no answer for "too long", so a broker with a limit on
+them rejects the client's identifier instead."""
 
 
 class _Client(aiomqtt.Client):
@@ -30,9 +35,11 @@ class _Client(aiomqtt.Client):
     handed over in one call.
     """
 
-    def take_over(self, receive: Callable[[list[Message]], None]) -> None:
+    def take_over(
+        self, receive: Callable[[list[Message]], None], reassembler: fragments.Reassembler
+    ) -> None:
         paho = self._client
-        self._receive = receive
+        self._receive, self._reassembler = receive, reassembler
         self._inbox: list[Message] = []
         self._socket: Any = paho.socket()
         paho.disable_logger()
@@ -44,21 +51,31 @@ class _Client(aiomqtt.Client):
         self._loop.add_reader(self._socket.fileno(), self._read)
 
     def send(self, topic: str, payload: bytes) -> None:
+        self._client.publish(topic, payload)
+        self._write_later()
+
+    def _write_later(self) -> None:
+        """Have the loop write whatever did not fit into the socket's buffer."""
         paho = self._client
-        paho.publish(topic, payload)
         if paho.want_write() and paho.socket() is not None:
             self._loop.add_writer(self._socket.fileno(), paho.loop_write)
 
     async def until_lost(self) -> None:
         await asyncio.shield(self._disconnected)
 
-    async def drain(self, seconds: float) -> None:
-        deadline = time.monotonic() + seconds
-        while self._client.want_write() and self._client.socket() and time.monotonic() < deadline:
-            await asyncio.sleep(0.005)
+    async def confirm(self, topic: str, seconds: float) -> None:
+        """Make a round trip to the broker, by subscribing to `topic` again."""
+        answer = asyncio.ensure_future(self.subscribe(topic, timeout=seconds))
+        await asyncio.sleep(0)
+        self._write_later()
+        await answer
 
     def _collect(self, _client: object, _userdata: object, message: MQTTMessage) -> None:
-        self._inbox.append((message.topic, bytes(message.payload)))
+        payload: bytes | None = bytes(message.payload)
+        if payload and payload.startswith(fragments.MARK):
+            payload = self._reassembler.add(payload)
+        if payload is not None:
+            self._inbox.append((message.topic, payload))
 
     def _read(self) -> None:
         inbox, seen = self._inbox, -1
@@ -87,8 +104,15 @@ class Connection:
         self._address, self._topics = address, list(topics)
         self._receive, self._connected = receive, connected
         self._client: _Client | None = None
+        self._identifier = f"swarm{secrets.token_hex(9)}"  # Every broker takes up to 23 letters.
+        self._keepalives = list(_KEEPALIVES)
         self.patience = 60.0
         """Seconds for which to try again after losing the broker."""
+        self.largest_payload = fragments.LARGEST_PAYLOAD
+        """A larger message goes in fragments."""
+        self.reassembler = fragments.Reassembler()
+        self.losses = 0
+        """How often the connection has broken."""
 
     @property
     def online(self) -> bool:
@@ -96,8 +120,13 @@ class Connection:
 
     def publish(self, topic: str, payload: bytes) -> None:
         """Send now, or not at all if the broker is away."""
-        if self._client is not None:
+        if self._client is None:
+            return
+        if len(payload) <= self.largest_payload:
             self._client.send(topic, payload)
+        else:
+            for fragment in fragments.cut(payload, self.largest_payload):
+                self._client.send(topic, fragment)
 
     async def subscribe(self, topics: Sequence[str]) -> None:
         """Add to the topics, now if the broker is there, and at every later connection."""
@@ -107,9 +136,14 @@ class Connection:
                 await self._subscribe(self._client, topics)
 
     async def drain(self) -> None:
-        """Wait, for a few seconds at most, until all that was published has left."""
+        """Wait, for a few seconds at most, until the broker has read all that was published.
+
+        That it has left is not enough. A busy broker that finds the connection closed when it next
+        writes discards what it has yet to read. Its answer to a request shows that it has read on.
+        """
         if self._client is not None:
-            await self._client.drain(3.0)
+            with contextlib.suppress(aiomqtt.MqttError):
+                await self._client.confirm(self._topics[0], 3.0)
 
     async def maintain(self, wait: float) -> NoReturn:
         """Connect, and reconnect, until cancelled.
@@ -123,7 +157,12 @@ class Connection:
             try:
                 await self._serve(context)
             except aiomqtt.MqttError as error:
+                _heed_cancellation()
+                if _refusal(error) == _BAD_IDENTIFIER and len(self._keepalives) > 1:
+                    del self._keepalives[0]
+                    continue
                 if self._client is not None:
+                    self.losses += 1
                     deadline, failure = time.monotonic() + self.patience, "lost"
                 self._raise_if_refused(error)
                 if time.monotonic() >= deadline:
@@ -139,6 +178,8 @@ class Connection:
         client = _Client(
             address.host,
             address.port,
+            identifier=self._identifier,
+            keepalive=self._keepalives[0],
             username=address.username,
             password=address.password,
             tls_context=context,
@@ -147,10 +188,11 @@ class Connection:
         )
         subscribed: list[str] = []
         async with client:
-            client.take_over(self._receive)
+            client.take_over(self._receive, self.reassembler)
             while (topics := list(self._topics)) != subscribed:
                 await self._subscribe(client, topics)
                 subscribed = topics
+            _heed_cancellation()
             self._client = client
             self._connected()
             await client.until_lost()
@@ -163,9 +205,14 @@ class Connection:
 
     def _raise_if_refused(self, error: aiomqtt.MqttError) -> None:
         """Trying again is no use against a wrong password or certificate."""
-        if isinstance(error, MqttConnectError) and error.rc != _BUSY:
+        if (refusal := _refusal(error)) == _BAD_IDENTIFIER:
             raise BrokerError(
-                f"the broker at {self._address} refused the user name or password ({error.rc}); "
+                f"the broker at {self._address} refused our client identifier, {self._identifier}; "
+                f"it must accept any, and a keep-alive of {self._keepalives[0]} s"
+            ) from None
+        if refusal not in (None, _BUSY):
+            raise BrokerError(
+                f"the broker at {self._address} refused the user name or password ({refusal}); "
                 "check SWARM_USERNAME, and SWARM_PASSWORD or SWARM_PASSWORD_FILE"
             ) from None
         if isinstance(error.__context__, ssl.SSLCertVerificationError):
@@ -174,6 +221,18 @@ class Connection:
                 "set SWARM_CA_FILE to the certificate that signed the broker's, and use the host "
                 "name that the broker's certificate gives"
             ) from None
+
+
+def _refusal(error: aiomqtt.MqttError) -> str | None:
+    """The broker's answer, if it has turned the connection down."""
+    return str(error.rc) if isinstance(error, MqttConnectError) else None
+
+
+def _heed_cancellation() -> None:
+    """aiomqtt loses a cancellation if it times out while closing, or finishes a step just then."""
+    task = asyncio.current_task()
+    if task is not None and task.cancelling():
+        raise asyncio.CancelledError
 
 
 def _reason(error: aiomqtt.MqttError) -> str:

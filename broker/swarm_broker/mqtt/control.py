@@ -7,7 +7,9 @@ processes may start in any order and the broker may restart.
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from swarm_broker.mqtt.fragments import LARGEST_PAYLOAD
 from swarm_broker.network import Conditions, Event
 from swarm_broker.network.spec import Pair
 
@@ -34,6 +36,8 @@ class Assignment(Struct, frozen=True, kw_only=True):
     patience: float
     """Real seconds without the monitor or the broker after which to give up."""
     frame_limit: int
+    largest_payload: int = LARGEST_PAYLOAD
+    """What the broker carries in one message."""
     networks: int
     """Layer `k` serves the senders `i` with `i % networks == k`. With 0, agents talk directly."""
     compute: float = 0.0
@@ -47,6 +51,8 @@ class Intervention(Struct, frozen=True, omit_defaults=True):
     cut: list[Pair] = []
     restore: list[Pair] = []
     play: Event | None = None
+    lift: Event | None = None
+    """At its time, its agents restart or its links return, though the script said for good."""
 
     def apply(self, conditions: Conditions) -> None:
         for pair in self.cut:
@@ -55,6 +61,22 @@ class Intervention(Struct, frozen=True, omit_defaults=True):
             conditions.restore(*pair)
         if self.play is not None:
             conditions.play(self.play)
+        if self.lift is not None:
+            _lift(conditions, self.lift)
+
+
+def _lift(conditions: Conditions, lift: Event) -> None:
+    """Swap each lasting event for one that ends at `lift.at`, and one for its other targets."""
+    field = "agents" if lift.kind == "crash" else "links"
+    for event in [e for e in conditions.script if e.lasting and e.kind == lift.kind]:
+        freed = [target for target in getattr(event, field) if target in getattr(lift, field)]
+        if freed and event.cause == lift.cause and event.at <= lift.at:
+            conditions.advance(event.at)
+            conditions.play(replace(event, duration=lift.at - event.at, **{field: freed}))
+            if others := [target for target in getattr(event, field) if target not in freed]:
+                conditions.play(replace(event, **{field: others}))
+            conditions.advance(conditions.now)  # These begin first, so nothing flickers.
+            conditions.revoke(event)
 
 
 class Beat(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -97,6 +119,9 @@ class Report(Struct, frozen=True, kw_only=True):
     frames: int = 0
     lag: float = 0.0
     """Scenario seconds by which those `frames` came later than the link model said, in all."""
+    disconnections: int = 0
+    incomplete: int = 0
+    """Large messages of which it got only some fragments."""
 
 
 class LogHeader(Struct, frozen=True):

@@ -153,6 +153,8 @@ class Member(ABC):
             rejected=dict(self.framing.rejected) if loaded else {},
             frames=self._frames,
             lag=self._total_lag,
+            disconnections=self.connection.losses,
+            incomplete=self.connection.reassembler.incomplete,
         )
         self.connection.publish(self.topics.report(self.name), msgspec.msgpack.encode(report))
 
@@ -173,6 +175,7 @@ class Member(ABC):
     async def _join(self) -> None:
         await self._assigned.wait()
         assert self._assignment is not None
+        self.report()
         await self.load(self._assignment)
         if not self._over.done():
             self._state = "ready"
@@ -230,6 +233,7 @@ class Member(ABC):
             self._assignment, self._in_touch = new, True
             self._heard, self._patience = time.monotonic(), new.patience
             self.connection.patience = new.patience
+            self.connection.largest_payload = new.largest_payload
             self.clock.scale = new.time_scale
             self._assigned.set()
         elif held is not None and new.session == held.session and new.life > held.life:

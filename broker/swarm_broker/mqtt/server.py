@@ -17,8 +17,12 @@ from swarm_broker.subprocesses import Helper
 
 Kind: TypeAlias = Literal["mosquitto", "amqtt"]
 
-MOSQUITTO_SETTINGS = ("allow_anonymous true", "set_tcp_nodelay true", "max_queued_messages 10000")
-"""Without TCP_NODELAY, every exchange waits 40 ms for a delayed acknowledgement."""
+MOSQUITTO_SETTINGS = (
+    "allow_anonymous true",
+    "set_tcp_nodelay true",  # Or every exchange waits 40 ms for a delayed acknowledgement.
+    "max_queued_messages 10000",
+    "max_packet_size 268435455",  # MQTT's own limit. From version 2.1, the default is 2,000,000.
+)
 
 _HOST = "127.0.0.1"
 _START_SECONDS = 30.0

@@ -60,8 +60,8 @@ class Mounts:
         """Mount the files of a checked scenario that were found beside a named one."""
         if isinstance(checked, Path) and checked not in self._sources.values():
             for target, source in list(self._sources.items()):
-                if source.parent == checked.parent:
-                    self._sources[target.with_name(checked.name)] = checked
+                if source.parent == checked.parent or target.parent == inside(checked.parent):
+                    self._sources[target.with_name(checked.name)] = checked.resolve()
         elif isinstance(checked, dict | list | tuple):
             for item in checked.values() if isinstance(checked, dict) else checked:
                 self.add_companions(item)

@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from swarm.engines.base import EngineOptions, Outcome, Progress
-from swarm.engines.joining import broker_address, check_run_id, check_system
+from swarm.engines.discovery import broker_address, check_run_id, check_system
 from swarm.engines.mqtt.launcher import Launcher
 from swarm.engines.mqtt.monitor import Monitor
 from swarm.engines.referee import INTERRUPTED
@@ -26,9 +26,8 @@ async def run(
     options: EngineOptions,
     progress: Callable[[Progress], None] | None,
 ) -> Outcome:
-    if options.launch:
-        check_system()
-    elif not (options.broker and options.run_id):
+    check_system()
+    if not options.launch and not (options.broker and options.run_id):
         raise InputError("broker: to be joined from elsewhere, a run needs a broker and a run id")
     check_networks(plan, options.networks)
     run_id = check_run_id(options.run_id or secrets.token_hex(4))

@@ -5,9 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from statistics import fmean
 
-from swarm.engines.mqtt.members import Seat, all_reports
-from swarm.formatting import format_duration
+from swarm.engines.mqtt.registry import MemberRecord, all_reports
+from swarm.formatting import format_duration, plural
 from swarm.planning.plan import Plan
+from swarm_broker.mqtt.probe import SIZE_SETTINGS
 
 _SHARE_OF_LATENCY = 0.5
 _LEAST_LAG = 0.003
@@ -23,8 +24,8 @@ def tolerable_lag(plan: Plan) -> float:
     return _LAG_FOR_EVENTS if plan.network.script else math.inf
 
 
-def slowness(seats: Sequence[Seat], tolerable: float, time_scale: float) -> str | None:
-    reports = all_reports(seat for seat in seats if seat.agent is not None)
+def slowness(members: Sequence[MemberRecord], tolerable: float, time_scale: float) -> str | None:
+    reports = all_reports(member for member in members if member.agent is not None)
     lag = sum(report.lag for report in reports) / max(1, sum(report.frames for report in reports))
     if lag <= tolerable:
         return None
@@ -36,11 +37,25 @@ def slowness(seats: Sequence[Seat], tolerable: float, time_scale: float) -> str 
     )
 
 
-def rejections(seats: Sequence[Seat]) -> str | None:
+def rejections(members: Sequence[MemberRecord]) -> str | None:
     counts: Counter[str] = Counter()
-    for report in all_reports(seats):
+    for report in all_reports(members):
         counts.update(report.rejected)
     if counts.keys() <= {"stale"}:  # Every crash leaves a few of these.
         return None
     causes = ", ".join(f"{n} {cause.replace('_', '-')}" for cause, n in sorted(counts.items()))
     return f"Frames that were not this run's own were dropped: {causes}."
+
+
+def broker_losses(members: Sequence[MemberRecord]) -> str | None:
+    reports = all_reports(members)
+    broken = sum(report.disconnections for report in reports)
+    incomplete = sum(report.incomplete for report in reports)
+    if not broken and not incomplete:
+        return None
+    facts = [f"{plural(broken, 'connection')} to it broke"] * bool(broken)
+    facts += [f"{plural(incomplete, 'large message')} came only in part"] * bool(incomplete)
+    return (
+        f"The broker lost messages, which are not counted as dropped: {' and '.join(facts)}. "
+        f"If it was not restarted, check its limits (max_queued_messages, {SIZE_SETTINGS})."
+    )

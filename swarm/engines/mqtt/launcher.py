@@ -7,7 +7,7 @@ from swarm.engines.mqtt.monitor import Monitor
 from swarm.planning.plan import Plan
 from swarm.scenario.model import Scenario
 from swarm_agents.problems import KINDS
-from swarm_agents.process.supervisor import Exit, Orders
+from swarm_agents.process.supervisor import Config, Exit
 from swarm_agents.runtime.machine import METHODS
 from swarm_broker.mqtt.address import Address
 from swarm_broker.mqtt.topics import Role, member_name
@@ -32,7 +32,7 @@ class Launcher:
         if any(spec.recipe.data.get("program") for spec in plan.specs):
             entries.add("swarm_agents.solvers.conic")
         code = user_code(plan.scenario)
-        orders = Orders(
+        config = Config(
             address=address,
             run=monitor.run_id,
             roles=roles,
@@ -43,7 +43,7 @@ class Launcher:
         )
         self._monitor = monitor
         self._helper = Helper(
-            "swarm_agents.process.supervisor", msgspec.json.encode(orders), ONE_THREAD
+            "swarm_agents.process.supervisor", msgspec.json.encode(config), ONE_THREAD
         )
         monitor.checks.append(self._check)
 

@@ -13,8 +13,9 @@ from pathlib import Path
 
 from swarm.engines.base import EngineOptions, Outcome, Progress, network_journal
 from swarm.engines.mqtt import health
-from swarm.engines.mqtt.members import Seat, traffic
-from swarm.engines.mqtt.membership import Roll
+from swarm.engines.mqtt.control import ControlPlane
+from swarm.engines.mqtt.liveness import FailureDetector
+from swarm.engines.mqtt.registry import MemberRecord, traffic
 from swarm.engines.referee import Ending, Referee
 from swarm.planning.plan import Plan
 from swarm_agents.runtime.machine import Status
@@ -31,6 +32,7 @@ _BEAT_SECONDS = 1.0
 _JOINING_BEAT_SECONDS = 0.25
 _TRAFFIC_SECONDS = 0.2
 _FAREWELL_SECONDS = 5.0
+_SLOW_START_SECONDS = 3.0
 _SETTLE_SECONDS = 2.0
 """Real seconds before slowness is judged: the first rounds are slow on any machine."""
 
@@ -41,11 +43,16 @@ class Monitor:
         self.clock = Clock(options.time_scale)
         self.checks: list[Callable[[], None]] = []
         """Called ten times a second while the run lasts."""
+        self.revivable = False
+        """Whether an agent that has crashed for good may yet be restarted by an intervention."""
         self.pids: dict[int, int] = {}
         self.started = asyncio.Event()
         self._options = options
         self._journal = network_journal(folder)
-        self.roll = Roll(plan, folder, self._journal, options, run_id, self._take_report, self.fail)
+        self.control = ControlPlane(
+            plan, folder, self._journal, options, run_id, self._take_report, self.fail
+        )
+        self._detector = FailureDetector(self.control, options, run_id)
         self.conditions = Conditions(plan.network)
         self.referee = Referee(plan, self.conditions)
         self.conditions.listeners.append(self._notice)
@@ -59,20 +66,20 @@ class Monitor:
         self._news = False
         self._beaten = self._traffic_logged = 0.0
         self._tolerable_lag = health.tolerable_lag(plan) if options.networks else math.inf
+        self._made = time.monotonic()
         self._warned_slow = False
         self._warnings: list[str] = []
 
     async def connect(self, address: Address, wait: float) -> None:
-        await self.roll.connect(address, wait, self._beat)
+        await self.control.connect(address, wait, self._beat)
+        self.warn(await self.control.fit_broker())
 
     async def watch(self, progress: Callable[[Progress], None] | None) -> Ending:
         """Wait for all members, start the run, and return how it has ended."""
         while self._ending is None:
             self._tick()
-            if progress is not None and self.clock.started:
-                seen = Progress.of(self.clock.now(), self.referee.live_statuses(), self.messages())
-                # An agent that has yet to report is alive all the same.
-                progress(dataclasses.replace(seen, alive=len(self.conditions.faults.alive())))
+            if progress is not None and (seen := self._progress()) is not None:
+                progress(seen)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_TICK_SECONDS):
                     await self._ended.wait()
@@ -82,25 +89,27 @@ class Monitor:
         """Tell the members that the run is over, and wait a little for their last words."""
         self.end(Ending("interrupted"))
         deadline = time.monotonic() + _FAREWELL_SECONDS
-        while self._awaited() and self.roll.online and time.monotonic() < deadline:
+        while self._awaited() and time.monotonic() < deadline:
             if time.monotonic() > self._beaten + _BEAT_SECONDS:
                 self._beat()
             await asyncio.sleep(0.01)
 
     async def disconnect(self) -> None:
-        await self.roll.disconnect()
+        await self.control.disconnect()
 
     def outcome(self, ending: Ending) -> Outcome:
         self._check_speed()
-        self.warn(health.rejections(list(self.roll.seats.values())))
+        members = list(self.control.members.values())
+        self.warn(health.rejections(members))
+        self.warn(health.broker_losses(members))
         self._log_traffic()
-        self.roll.flush()
+        self.control.flush()
         return self.referee.outcome(
             ending, pids=self.pids, messages=self.messages(), warnings=self._warnings
         )
 
     def messages(self) -> dict[str, int]:
-        return traffic(self.roll.seats.values())
+        return traffic(self.control.members.values())
 
     def intervene(self, intervention: Intervention) -> None:
         """Change the network now, as if the script had."""
@@ -117,7 +126,7 @@ class Monitor:
             self._ending = ending
             self._alarm.cancel()
             self._ended.set()
-            self.roll.close()
+            self.control.close()
             self._beat()
 
     def warn(self, message: str | None) -> None:
@@ -130,19 +139,21 @@ class Monitor:
 
     def failed(self, name: str, error: str) -> None:
         """A member has met an error, which ends the run."""
-        agent = self.roll.seats[name].agent
-        if agent is None:
+        agent = self.control.members[name].agent
+        if self.control.broker_silence > self.control.suspicion:  # The member has given it up.
+            self.fail(f"{self._detector.outage()}.")
+        elif agent is None:
             self.fail(f"The network layer ({name}) failed: {error}")
         else:
             self.end(self.referee.failure(agent, error))
 
     def lost(self, name: str, cause: str) -> None:
         """A member has gone though the script did not say so. The swarm goes on if it can."""
-        seat = self.roll.seats[name]
-        agent = seat.agent
+        member = self.control.members[name]
+        agent = member.agent
         if self._ending is not None or agent in self._lost or agent in self._down:
             return
-        seat.absent = True
+        member.absent = True
         if agent is None or not self.clock.started or self.plan.specs[agent].suspect_after is None:
             self.failed(name, cause)
             return
@@ -154,7 +165,7 @@ class Monitor:
     def _tick(self) -> None:
         self._check_helpers()
         try:
-            self.roll.check()
+            self.control.check()
         except BrokerError as error:
             self.fail(f"The run {error}.")
         self._check_silence()
@@ -164,7 +175,7 @@ class Monitor:
             self._beat()
         if self._origin is not None and now > self._origin + _SETTLE_SECONDS:
             self._check_speed()
-        self.roll.flush()
+        self.control.flush()
 
     def _step(self) -> None:
         """Bring the script and the referee up to now."""
@@ -172,37 +183,62 @@ class Monitor:
             return
         self.conditions.advance(self.clock.now())
         if ending := self.referee.ending():
-            self.end(ending)
+            self.end(self._explained(ending))
             return
         if self._news:
             self._beat()
         self._alarm.set(min(self.conditions.next_time, self.plan.scenario.stop.max_time))
 
-    def _take_report(self, seat: Seat, report: Report) -> None:
-        """Only the present holder of a seat gets here."""
-        agent = seat.agent
+    def _explained(self, ending: Ending) -> Ending:
+        """A limit that is reached while a process is silent says nothing about the algorithm."""
+        if ending.status not in ("max_time", "max_rounds"):
+            return ending
+        if outage := self._detector.outage():
+            return Ending("failed", f"{outage}, and meanwhile stop.{ending.status} was reached.")
+        suspects = self._detector.suspects(self.conditions.faults.alive())
+        return Ending(ending.status, f"{ending.message} {suspects}.") if suspects else ending
+
+    def _progress(self) -> Progress | None:
+        alive, detector = self.conditions.faults.alive(), self._detector
+        if self.clock.started:
+            note = detector.outage() or detector.suspects(alive) or ""
+        elif time.monotonic() > self._made + _SLOW_START_SECONDS:
+            note = detector.waiting_for()
+        else:
+            return None
+        seen = Progress.of(self.clock.now(), self.referee.live_statuses(), self.messages())
+        # An agent that has yet to report is alive all the same.
+        return dataclasses.replace(seen, alive=len(alive), note=note)
+
+    def _take_report(self, member: MemberRecord, report: Report) -> None:
+        """Only the process that now holds the member's name gets here."""
+        agent = member.agent
         if agent is not None and (report.status or agent not in self.pids):
             self.pids[agent] = report.pid
         if agent is not None and report.status:
-            self._take_status(agent, report)
+            self._take_status(member, agent, report)
+        elif report.state == "ready" and (agent is None or not self.clock.started):
+            member.credit()
         if self._ending is not None:
             return
         if self.clock.started and any(report.traffic.values()):
-            self._log_fresh_traffic(seat)
+            self._log_fresh_traffic(member)
         if report.state == "failed":
-            self.failed(seat.name, report.error)
+            self.failed(member.name, report.error)
         elif report.state == "stopped":
             self._check_helpers()  # One of them may be the cause.
             if agent is not None and self.clock.started:
-                self.lost(seat.name, "it has left the run")
-        elif not self.clock.started and all(s.state == "ready" for s in self.roll.seats.values()):
+                self.lost(member.name, "it has left the run")
+        elif not self.clock.started and all(
+            s.state == "ready" for s in self.control.members.values()
+        ):
             # Time 0 lies a little ahead, so that all have heard of it when it comes.
-            self._origin = self.clock.start(0.02 + 0.001 * len(self.roll.seats))
+            self._origin = self.clock.start(0.02 + 0.001 * len(self.control.members))
             self._news = True
             self.started.set()
         self._step()
 
-    def _take_status(self, agent: int, report: Report) -> None:
+    def _take_status(self, member: MemberRecord, agent: int, report: Report) -> None:
         if self._ending is not None and self._ending.status in ("converged", "partitioned"):
             return  # The answer is what the referee saw.
         try:
@@ -211,6 +247,9 @@ class Monitor:
             return
         if status.id != agent:
             return
+        before = self.referee.statuses.get(agent)
+        if status.round > (before.round if before else 0) or status.state != "running":
+            member.credit()
         if agent in self._lost and report.state == "ready" and self._ending is None:
             self.conditions.advance(self.clock.now())
             self.conditions.revoke(self._lost[agent])
@@ -224,18 +263,19 @@ class Monitor:
         self._news = self._news or event in ("crash", "restart", "slow")
         if event == "crash" and agent not in self._lost:
             self._down.add(agent)
-            self.roll.seats[member_name("agent", agent)].vacate()
+            self.control.members[member_name("agent", agent)].vacate()
         elif event == "restart":
             self._down.discard(agent)
-            self.roll.seats[member_name("agent", agent)].heard = time.monotonic()
+            self.control.members[member_name("agent", agent)].heard = time.monotonic()
 
     def _beat(self) -> None:
         self._news, self._beaten = False, time.monotonic()
         crashes = [e for e in self.conditions.begun if e.kind == "crash" and e.lasting]
-        self.roll.beat(
+        gone = set() if self.revivable else {agent for event in crashes for agent in event.agents}
+        self.control.beat(
             origin=self._origin,
             down=sorted(self._down),
-            gone=sorted(self._down & {agent for event in crashes for agent in event.agents}),
+            gone=sorted(self._down & gone),
             slow={i: f for i, f in enumerate(self.conditions.faults.slowdown) if f != 1},
             interventions=self._interventions,
             ended=self._ending.status if self._ending else None,
@@ -246,32 +286,33 @@ class Monitor:
             check()
 
     def _check_silence(self) -> None:
-        wait = self._options.wait
-        silent = [seat.name for seat in self.roll.silent(wait)]
-        if silent and not self.clock.started:
-            more = f" and {len(silent) - 8} more" if len(silent) > 8 else ""
-            mend = "Every process needs the same broker and run id."
-            self.fail(
-                f"{', '.join(silent[:8])}{more} did not join run {self.run_id} within {wait:g} s. "
-                + ("Allow longer with --wait." if self._options.launch else mend)
-            )
-        for name in silent:
-            self.lost(name, f"nothing was heard from it for {wait:g} s")
+        for name, cause in self._detector.losses(self.clock.started):
+            self.lost(name, cause)
+        if failure := self._detector.failure(self.clock.started):
+            self.fail(failure)
 
     def _awaited(self) -> bool:
-        seats = self.roll.seats.values()
-        return any(seat.state == "ready" and not seat.absent for seat in seats)
+        """Whether a member's last report may yet come."""
+        control = self.control
+        if not control.online or control.broker_silence > control.suspicion:
+            return False
+        return any(
+            member.state == "ready"
+            and not member.absent
+            and control.silence(member) < control.suspicion
+            for member in control.members.values()
+        )
 
     def _check_speed(self) -> None:
         if not self._warned_slow:
-            seats = list(self.roll.seats.values())
-            warning = health.slowness(seats, self._tolerable_lag, self.clock.scale)
+            members = list(self.control.members.values())
+            warning = health.slowness(members, self._tolerable_lag, self.clock.scale)
             self._warned_slow = warning is not None
             self.warn(warning)
 
-    def _log_fresh_traffic(self, seat: Seat) -> None:
+    def _log_fresh_traffic(self, member: MemberRecord) -> None:
         """Totals are logged as they come in, since at any other moment they are out of date."""
-        counts = seat.agent is None or not self._options.networks
+        counts = member.agent is None or not self._options.networks
         if counts and time.monotonic() > self._traffic_logged + _TRAFFIC_SECONDS:
             self._traffic_logged = time.monotonic()
             self._log_traffic()

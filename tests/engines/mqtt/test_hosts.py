@@ -4,14 +4,13 @@ import asyncio
 import os
 import shutil
 import signal
-import socket
 import subprocess
 
 import numpy as np
 import pytest
 
 import swarm
-from swarm.engines.joining import find_agent
+from swarm.engines.discovery import find_agent
 from tests.support.command import swarm_command
 from tests.support.links import read_log
 from tests.support.processes import Processes, scenario, wait_until
@@ -28,12 +27,6 @@ def make(agent):
 """
 
 
-@pytest.fixture
-def processes(tmp_path):
-    with Processes(tmp_path) as started:
-        yield started
-
-
 @pytest.fixture(scope="module")
 def secure(tmp_path_factory):
     """A Mosquitto that wants TLS and a password: its URL, and the environment that gets in."""
@@ -46,23 +39,17 @@ def secure(tmp_path_factory):
         f"mosquitto_passwd -c -b passwords ann {PASSWORD}",
     ):
         subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
     (folder / "secret").write_text(PASSWORD + "\n")
-    (folder / "mosquitto.conf").write_text(
-        f"listener {port} 127.0.0.1\ncertfile cert.pem\nkeyfile key.pem\n"
-        "password_file passwords\nset_tcp_nodelay true\n"
-        + ("user root\n" if os.geteuid() == 0 else "")
-    )
     with Processes(folder) as started:
-        broker = started.start("broker", ["mosquitto", "-c", "mosquitto.conf"])
-        wait_until(lambda: " running" in broker.err())
+        broker = started.mosquitto(
+            "certfile cert.pem", "keyfile key.pem", "password_file passwords"
+        )
         login = {
             "SWARM_USERNAME": "ann",
             "SWARM_PASSWORD_FILE": str(folder / "secret"),
             "SWARM_CA_FILE": str(folder / "cert.pem"),
         }
-        yield f"mqtts://127.0.0.1:{port}", login
+        yield f"mqtts://127.0.0.1:{broker.port}", login
 
 
 def test_a_run_over_tls_with_a_password_keeps_it_secret(secure, processes, tmp_path, monkeypatch):

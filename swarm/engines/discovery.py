@@ -1,7 +1,8 @@
-"""What any process needs to take part in a run over MQTT. An agent imports this."""
+"""How a process finds its run: the broker, the run's id and its own number."""
 
 import asyncio
 import os
+import sys
 import time
 from contextlib import suppress
 
@@ -19,8 +20,12 @@ _ASK_SECONDS = 0.25
 
 
 def check_system() -> None:
-    if not hasattr(os, "fork"):
-        raise InputError("engine: agent processes need Linux, macOS or WSL; use --engine sim here")
+    """Agents are forked, and every process needs an event loop that can watch sockets."""
+    if not hasattr(os, "fork") or sys.platform == "win32":
+        raise InputError(
+            "engine: the processes of the mqtt engine need Linux, macOS or WSL; here, use "
+            "`swarm run --engine sim`, or containers with `swarm compose`"
+        )
 
 
 def broker_address(url: str) -> address.Address:
