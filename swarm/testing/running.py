@@ -11,7 +11,7 @@ from swarm.api import run_async
 from swarm.engines.mqtt.monitor import Monitor
 from swarm.errors import InputError, SwarmError
 from swarm.results.summary import Result
-from swarm.scenario.compile import network_spec
+from swarm.scenario.compile import survey
 from swarm.scenario.loading import ScenarioLike, load
 from swarm_agents.runtime.machine import Status
 from swarm_broker.mqtt.control import Intervention
@@ -125,7 +125,7 @@ class RunningSwarm:
         plan = self._monitor.plan
         moves = [e.model_dump(by_alias=True) for e in plan.scenario.events if e.move is not None]
         scenario = plan.scenario.with_settings({"events": [dict(event), *moves]})
-        script = network_spec(scenario, scenario.roster(len(plan.names)), plan.radio).script
+        script = survey(scenario, scenario.roster(len(plan.names)))[1].script
         return next(e for e in script if e.kind != "move" and e.cause == "script")
 
     def _intervene(self, intervention: Intervention) -> None:

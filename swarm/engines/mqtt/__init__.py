@@ -65,6 +65,8 @@ async def run(
 def check_networks(plan: Plan, networks: int) -> None:
     if networks > len(plan.specs):
         raise InputError(f"networks: can be at most the number of agents, {len(plan.specs)}")
+    if plan.network.channel is not None and networks != 1:
+        raise InputError("networks: a shared channel needs exactly one network layer; leave it out")
     for event in plan.network.script if networks == 0 else ():
         if event.kind not in ("crash", "slow", "change"):
             raise InputError(

@@ -26,6 +26,7 @@ from swarm_broker.mqtt.address import Address, BrokerError
 from swarm_broker.mqtt.control import Intervention, Report
 from swarm_broker.mqtt.topics import member_name
 from swarm_broker.network import Conditions, Event
+from swarm_broker.network.base import traffic_record
 
 _TICK_SECONDS = 0.1
 _BEAT_SECONDS = 1.0
@@ -105,11 +106,19 @@ class Monitor:
         self._log_traffic()
         self.control.flush()
         return self.referee.outcome(
-            ending, pids=self.pids, messages=self.messages(), warnings=self._warnings
+            ending,
+            pids=self.pids,
+            messages=self.messages(),
+            air=self.air(),
+            warnings=self._warnings,
         )
 
     def messages(self) -> dict[str, int]:
         return traffic(self.control.members.values())
+
+    def air(self) -> dict[str, float] | None:
+        counts = traffic(self.control.members.values(), ("packets", "bytes", "collisions"))
+        return self.plan.network.air(counts)
 
     def intervene(self, intervention: Intervention) -> None:
         """Change the network now, as if the script had."""
@@ -318,7 +327,7 @@ class Monitor:
             self._log_traffic()
 
     def _log_traffic(self) -> None:
-        self._journal.write({"time": self._now(), "event": "traffic", **self.messages()})
+        self._journal.write(traffic_record(self._now(), self.messages(), self.air()))
 
     def _now(self) -> float:
         return self.clock.now() if self._ending is None else self.conditions.now

@@ -76,7 +76,8 @@ def all_reports(members: Iterable[MemberRecord]) -> list[Report]:
     return [report for member in members for report in member.reports.values()]
 
 
-def traffic(members: Iterable[MemberRecord]) -> dict[str, int]:
+def traffic(
+    members: Iterable[MemberRecord], keys: Iterable[str] = ("sent", "delivered", "dropped", "bytes")
+) -> dict[str, int]:
     reports = all_reports(members)
-    keys = ("sent", "delivered", "dropped", "bytes")
     return {key: sum(report.traffic.get(key, 0) for report in reports) for key in keys}
