@@ -170,7 +170,7 @@ def _frame(made: Design) -> list[tuple[str, str]]:
     facts = [("a round", f"{cost} on the air, with a turn for each agent")]
     if not channel or channel.access != "tdma":
         return facts
-    slots = slots_of(made.turns, made.context.radio)
+    slots = slots_of(made.turns, made.context)
     return [("TDMA frame", plural(len(slots), "slot")), *_groups(made, "slot", slots), *facts]
 
 

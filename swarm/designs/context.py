@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import networkx as nx
@@ -10,7 +11,8 @@ import networkx as nx
 from swarm.scenario.fields import Roster
 from swarm_agents.wire.frames import HEAD
 from swarm_agents.wire.serialization import Array
-from swarm_broker.network.spec import ChannelSpec
+from swarm_broker.network.channel.conflicts import Conflicts
+from swarm_broker.network.spec import ChannelSpec, NetworkSpec
 from swarm_broker.packets import HEADER_BYTES
 
 FRAME_OVERHEAD = HEAD.size + HEADER_BYTES
@@ -48,6 +50,8 @@ class DesignContext:
     seed: int = 0
     channel: ChannelSpec | None = None
     """The medium that all share. Without one, each directed link is a pipe of its own."""
+    network: NetworkSpec | None = None
+    """Who can ever hear whom, and any recording of the links. Without it, `radio` says all."""
     value_bits: float = 64
     """What the codec spends on one number of a message, on average."""
     unchecked: bool = False
@@ -68,11 +72,19 @@ class DesignContext:
     @property
     def packets(self) -> int:
         """How many a message is cut into."""
-        return math.ceil(self.message_bytes / self.channel.packet) if self.channel else 1
+        return self.channel.packets(self.message_bytes) if self.channel else 1
 
     @property
     def air_bytes(self) -> int:
         return self.message_bytes + self.packets * (self.channel.overhead if self.channel else 0)
+
+    @cached_property
+    def conflicts(self) -> Conflicts:
+        """Which agents cannot send at once on a channel."""
+        if self.network:
+            return Conflicts(self.network)
+        hearers = [list(self.radio[agent]) for agent in range(self.agents)]
+        return Conflicts(NetworkSpec(agents=self.agents, radio=hearers))
 
     def name(self, agent: int) -> str:
         return str(self.roster.names[agent])

@@ -62,7 +62,7 @@ class DesignSettings(Model):
         None, description="Leave out links that lose more than this, unless they are needed."
     )
     fitted: bool = Field(
-        False, description="Fit the weights of other methods too, as `auto` fits splitting's."
+        False, description="Give other methods the links and weights that splitting has."
     )
     c: float | None = Field(None, gt=0, description="The least algebraic connectivity of W.")
 

@@ -112,7 +112,7 @@ def predict_round(matrices: Matrices, context: DesignContext) -> Cycle:
 
 
 def predict_frame(turns: list[int], context: DesignContext) -> Cycle:
-    slots = slots_of(turns, context.radio)
+    slots = slots_of(turns, context)
     return Cycle(frame_time(slots, context), [slot[0] for slot in slots])
 
 

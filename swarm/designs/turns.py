@@ -4,15 +4,17 @@ Two agents conflict if they are within two hops, since a receiver would hear bot
 shortest when its slots are the classes of a least colouring of those conflicts.
 """
 
+import math
 from collections.abc import Sequence
+from itertools import islice
 
-import networkx as nx
 import numpy as np
-from scipy import sparse
+from scipy.sparse import csgraph
 
 from swarm.designs.context import DesignContext
-from swarm.designs.graphs import Indices, adjacency, as_edges
+from swarm.designs.graphs import Edges, Indices, adjacency
 from swarm_agents.wire.serialization import Array
+from swarm_broker.network.channel.conflicts import members
 
 RECOLOURINGS = 1500
 """How many agents, in all, the search for a shorter frame may recolour."""
@@ -20,19 +22,12 @@ EFFICIENCY = {"tdma": 1.0, "csma": 0.6, "aloha": 0.25}
 """Roughly the share of the time that the busiest neighbourhood spends sending."""
 
 
-def conflicts(radio: nx.Graph) -> list[Indices]:
-    """For each agent, those that it cannot share a slot with, itself included."""
-    n = len(radio)
-    if 2 * min(degree for _, degree in radio.degree) >= n - 1:
-        return [np.arange(n)] * n
-    near = adjacency(n, as_edges(radio.edges)) + sparse.eye_array(n)
-    within = sparse.csr_array(near @ near)
-    return np.split(within.indices.astype(np.int64), within.indptr[1:-1])
-
-
 def colour(context: DesignContext) -> list[list[int]]:
     """Few slots that give every agent one turn: the best of some tries of Brélaz's DSATUR."""
-    n, rivals = context.agents, conflicts(context.radio)
+    n, conflicts = context.agents, context.conflicts
+    if all(mask == conflicts.everyone for mask in conflicts.of):
+        return [[agent] for agent in range(n)]
+    rivals = [np.fromiter(members(mask), np.int64) for mask in conflicts.of]
     fewest = 1 + max(degree for _, degree in context.radio.degree)
     rng = np.random.default_rng(context.seed)
     crowding = np.array([len(own) for own in rivals]) / (n + 1)
@@ -59,21 +54,46 @@ def in_turn(slots: Sequence[Sequence[int]]) -> list[int]:
     return [agent for slot in slots for agent in slot]
 
 
-def slots_of(turns: Sequence[int], radio: nx.Graph) -> list[list[int]]:
-    """Each turn takes the first slot after the earlier turns that it conflicts with."""
-    rivals, latest = conflicts(radio), np.full(len(radio), -1)
-    slots: list[list[int]] = []
-    for agent in turns:
-        latest[agent] = latest[rivals[agent]].max() + 1
-        if latest[agent] == len(slots):
-            slots.append([])
-        slots[latest[agent]].append(agent)
-    return slots
+def tree_turns(context: DesignContext, tree: Edges, hub: int) -> list[int]:
+    """Up the tree and down again, so that a round through the hub takes one frame.
+
+    A relay has a turn each way. Of a few such orders, the one with the shortest frame is taken.
+    """
+    n, rng = context.agents, np.random.default_rng(context.seed)
+    downward, parents = csgraph.breadth_first_order(adjacency(n, tree), hub)
+    height, depth = np.zeros((2, n))
+    for agent in downward[1:]:
+        depth[agent] = depth[parents[agent]] + 1
+    for agent in downward[:0:-1]:
+        height[parents[agent]] = max(height[parents[agent]], height[agent] + 1)
+
+    def shuffled(stage: Array) -> list[int]:
+        up = np.argsort(stage + rng.random(n)).tolist()
+        down = np.argsort(depth + rng.random(n)).tolist()
+        return up + [agent for agent in down[1:] if height[agent]]
+
+    orders = [shuffled(stage) for stage in [height, -depth] * (1 + RECOLOURINGS // (8 * n))]
+    return min(orders, key=lambda order: context.conflicts.frame(order)[1])
+
+
+def slots_of(turns: Sequence[int], context: DesignContext) -> list[list[int]]:
+    """The frame that the channel makes of these turns."""
+    places, length = context.conflicts.frame(turns)
+    slots: list[list[int]] = [[] for _ in range(length)]
+    for agent, place in zip(turns, places, strict=True):
+        slots[place % length].append(agent)
+    return [slot for slot in slots if slot]
 
 
 def frame_time(slots: Sequence[Sequence[int]], context: DesignContext) -> float:
     """Seconds for all these turns, each of which sends a message of the usual size."""
     channel = context.channel
     assert channel is not None
-    sending = 8 * context.air_bytes / channel.rate + context.packets * channel.guard
-    return len(slots) * (sending + max(context.compute)) / EFFICIENCY[channel.access]
+    pairs = islice(context.radio.edges, 1000)
+    flight = max((context.link(*pair).latency for pair in pairs), default=0.0)
+    turn = channel.airtime(context.message_bytes) + max(
+        channel.guard, flight + max(context.compute)
+    )
+    if channel.access == "tdma" and channel.slot:
+        turn = channel.slot * math.ceil(turn / channel.slot)
+    return len(slots) * turn / EFFICIENCY[channel.access]

@@ -27,11 +27,11 @@ ORDERS = 160
 
 
 def broadcast_design(rules: Rules, context: DesignContext, model: Model) -> Matrices:
-    edges, weights, order = useful_links(rules, context)
+    edges, weights, order = _useful_links(rules, context)
     frames = exchange_frames(context, edges)
     slots = [] if order else colour(context)
     order = order or in_turn(slots)
-    if worth_fitting(weights, frames, model):
+    if model.exact and rules.agents <= MODEL_LIMIT and slowdown(weights, frames) <= FIT_LIMIT:
         lossless = laplacian_design(order, edges, weights / frames)
         if slots:
             lossless = _best_order(lossless, slots, model, context.seed)
@@ -45,7 +45,7 @@ def broadcast_design(rules: Rules, context: DesignContext, model: Model) -> Matr
     return matrices
 
 
-def useful_links(rules: Rules, context: DesignContext) -> tuple[Edges, Array, list[int] | None]:
+def _useful_links(rules: Rules, context: DesignContext) -> tuple[Edges, Array, list[int] | None]:
     """The links, their weights, and the order if the rules settle it."""
     n, order, rng = rules.agents, rules.order, np.random.default_rng(context.seed)
     pool = sample(rules, rng)
@@ -63,11 +63,6 @@ def useful_links(rules: Rules, context: DesignContext) -> tuple[Edges, Array, li
         pool, shares = pool[chosen], lossy_weights(n, pool[chosen], frames[chosen])
     edges, shares = prune(pool, shares, rules, LEAST_WEIGHT)
     return edges, shares / exchange_frames(context, edges), order
-
-
-def worth_fitting(weights: Array, frames: Array, model: Model) -> bool:
-    small = model.curvatures.shape[1] <= MODEL_LIMIT
-    return model.exact and small and slowdown(weights, frames) <= FIT_LIMIT
 
 
 def _best_order(matrices: Matrices, slots: list[list[int]], model: Model, seed: int) -> Matrices:

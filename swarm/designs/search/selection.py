@@ -37,7 +37,7 @@ def sample(rules: Rules, rng: np.random.Generator) -> Edges:
 
 
 def without_poor_links(rules: Rules, losses: Array, most: float) -> Rules:
-    """Of the links that lose more than `most`, only the best that the rules cannot do without."""
+    """Of the links that lose more than `most`, keep only the best that the rules need."""
     loose = replace(rules, max_links=None, max_degree=None)
     kept = reinforce(rules.links, losses <= most + 1e-12, -losses, loose)
     return replace(rules, links=rules.links[kept])
