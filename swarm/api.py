@@ -61,7 +61,9 @@ def run(
     >>> run({"problem": {"kind": "quadratic", "centers": [[0], [2]]}}, engine="sim").status
     'converged'
     """
-    launch = _launch(scenario, choose_engine(engine), seed, settings, out, progress, options)
+    launch = _launch(
+        scenario, choose_engine(engine), seed, settings, out, reference, progress, options
+    )
     launch.prepare()
     result = wait_for(launch.run(progress))
     if result.status == "interrupted":
@@ -83,7 +85,7 @@ async def run_async(
     """`run` as a coroutine. If cancelled, it ends its processes and writes the summary first."""
     engine = choose_engine(engine)
     launch = await asyncio.to_thread(
-        _launch, scenario, engine, seed, settings, out, progress, options
+        _launch, scenario, engine, seed, settings, out, reference, progress, options
     )
     await asyncio.to_thread(launch.prepare)
     result = await launch.run(progress)
@@ -98,6 +100,7 @@ def _launch(
     seed: int | None,
     settings: Mapping[str, Any] | None,
     out: str | os.PathLike[str] | None,
+    reference: bool,
     progress: Callable[[Progress], None] | None,
     options: Mapping[str, Any],
 ) -> Launch:
@@ -106,4 +109,5 @@ def _launch(
     if not isinstance(out, str | os.PathLike | None):
         raise InputError(f"out: needs the path of a new folder, not {out!r}")
     loaded = load(scenario, settings, seed=seed)
-    return Launch(loaded, engine, engine_options(options), None if out is None else Path(out))
+    folder = None if out is None else Path(out)
+    return Launch(loaded, engine, engine_options(options), folder, reference)

@@ -19,6 +19,16 @@ def format_bytes(count: float) -> str:
     return _scaled(count, [(1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (1, "B")])
 
 
+def format_rate(bits: float) -> str:
+    """As in `9.6 kbit/s`."""
+    return _scaled(bits, [(1e9, "Gbit/s"), (1e6, "Mbit/s"), (1e3, "kbit/s"), (1, "bit/s")])
+
+
+def method_name(method: str) -> str:
+    """A user's method is named by its file and class, without the file's folder."""
+    return method.replace("\\", "/").rpartition("/")[2]
+
+
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

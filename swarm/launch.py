@@ -4,19 +4,28 @@ import asyncio
 import dataclasses
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from swarm.engines.base import EngineOptions, Outcome, Progress, RunStatus
+from swarm.engines.base import (
+    DetailedProgress,
+    EngineOptions,
+    Observer,
+    Outcome,
+    Progress,
+    RunStatus,
+)
+from swarm.engines.kept_logs import KeptLogs, keeping
 from swarm.engines.referee import INTERRUPTED
 from swarm.errors import InputError, SwarmError
 from swarm.files.spelling import quoted, respell, suggest
 from swarm.planning.plan import Plan, make_plan
 from swarm.results import folder as records
 from swarm.results.summary import Result, summarise, with_reference
+from swarm.results.true_error import GROWTH, Samples
 from swarm.scenario.model import Scenario
 
 ENGINES = ("mqtt", "sim", "mpi")
@@ -26,7 +35,7 @@ _ONLY_ON = {
     **dict.fromkeys(("broker", "run_id", "launch", "attach"), ("mqtt",)),
     **dict.fromkeys(("time_scale", "networks"), ("mqtt", "mpi")),
     "ranks": ("mpi",),
-    "observer": ("sim",),
+    **dict.fromkeys(("observer", "pace"), ("sim",)),
 }
 
 
@@ -49,19 +58,27 @@ def engine_options(given: Mapping[str, Any]) -> EngineOptions:
 
 
 class Launch:
-    """A run that has been asked for. Call `prepare`, then `run`, then `check` if you wish.
+    """A run that has been asked for. Call `prepare`, `run`, and with `reference` also `check`.
 
     Once the engine has started, `result` is set and the folder has a summary, whatever is raised.
     """
 
     def __init__(
-        self, scenario: Scenario, engine: str, options: EngineOptions, folder: Path | None
+        self,
+        scenario: Scenario,
+        engine: str,
+        options: EngineOptions,
+        folder: Path | None,
+        reference: bool = False,
     ) -> None:
         self.scenario = scenario
         self.engine = engine
         self.options = options
         self.folder = folder
+        self.reference = reference
         self.result: Result | None = None
+        self._samples = Samples()
+        self._logs: KeptLogs = {}
         self._check_options()
         if folder is not None:
             records.check_unused(folder)
@@ -83,20 +100,36 @@ class Launch:
             value = getattr(self.options, name)
             if value is not None and (not isinstance(value, int) or value < least):
                 raise InputError(f"{name}: needs a whole number from {least}, not {quoted(value)}")
+        if self.scenario.channel is not None and self.options.networks != 1:
+            raise InputError(
+                "networks: a shared channel needs exactly one network layer; "
+                "leave `networks` out, or remove `channel` from the scenario"
+            )
 
     def prepare(self) -> Plan:
         """Build the problem and the design, which may take a while."""
-        self._plan = make_plan(self.scenario)
-        return self._plan
+        self.plan = make_plan(self.scenario)
+        return self.plan
 
-    async def run(self, progress: Callable[[Progress], None] | None = None) -> Result:
-        """Run the engine. If cancelled, the result has the status `interrupted`."""
+    async def run(
+        self,
+        progress: Callable[[Progress], None] | None = None,
+        before: Callable[["Launch"], Awaitable[None]] | None = None,
+    ) -> Result:
+        """Run the engine. If cancelled, the result has the status `interrupted`.
+
+        `before` is awaited once the folder has its first files, and may change `options`.
+        """
         engine = import_module(f"swarm.engines.{self.engine}")
         if self.folder is not None:
-            records.begin(self.folder, self._plan)
+            records.begin(self.folder, self.plan)
         started = time.perf_counter()
         try:
-            outcome = await engine.run(self._plan, self.folder, self.options, progress)
+            if before is not None:
+                await before(self)
+                started = time.perf_counter()
+            with keeping(self._logs):
+                outcome = await engine.run(self.plan, self.folder, *self._sampling(progress))
         except InputError:
             if self.folder is not None:
                 records.abandon(self.folder, keep_folder=self._folder_was_there)
@@ -110,11 +143,30 @@ class Launch:
             raise
         return self._conclude(outcome, started)
 
+    def _sampling(
+        self, progress: Callable[[Progress], None] | None
+    ) -> tuple[EngineOptions, Callable[[Progress], None] | None]:
+        """The engine's options and its `progress`, which also sample the agents for `check`."""
+        options, sampled_here = self.options, self.reference
+        if self.reference and self.engine == "sim" and options.observer is None:
+            observer = Observer(self._samples.observe, self.plan.specs[0].round_time / 2, GROWTH)
+            options, sampled_here = dataclasses.replace(options, observer=observer), False
+
+        def report(seen: Progress) -> None:
+            if isinstance(seen, DetailedProgress):
+                if sampled_here:
+                    self._samples.take(seen.time, seen.statuses)
+                seen = seen.brief()
+            if progress is not None:
+                progress(seen)
+
+        return options, report if progress is not None or sampled_here else None
+
     def check(self) -> Result:
         """Add the central reference solve to the result of `run`."""
         assert self.result is not None
         try:
-            return self._keep(with_reference(self.result, self._plan, self._outcome))
+            return self._keep(with_reference(self.result, self.plan, self._outcome, self._samples))
         except Exception as error:
             # Solvers raise what they like, and the swarm's answer stands without them.
             warnings = [*self.result.warnings, f"The central solve failed: {error}"]
@@ -123,7 +175,8 @@ class Launch:
     def _conclude(self, outcome: Outcome, started: float) -> Result:
         self._outcome = outcome
         wall_time = time.perf_counter() - started
-        return self._keep(summarise(self._plan, outcome, self.engine, wall_time, self.folder))
+        result = summarise(self.plan, outcome, self.engine, wall_time, self.folder)
+        return self._keep(dataclasses.replace(result, logs=self._logs or None))
 
     def _keep(self, result: Result) -> Result:
         self.result = result

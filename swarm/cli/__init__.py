@@ -19,6 +19,7 @@ COMMANDS = {
     "run": ("run", "Run a swarm and print its answer."),
     "design": ("design", "Design the algorithm for a scenario's network."),
     "compare": ("compare", "Compare methods and designs under the same network."),
+    "watch": ("watch", "Follow a run in the browser as it goes, or replay it."),
     "logs": ("logs", "Show the logs of a run, merged in time order."),
     "compose": ("compose", "Print a Docker Compose file for a scenario."),
     "agent": ("hosts", "Join a run as one agent, from a container or another host."),
@@ -49,7 +50,7 @@ def _root(
 ) -> None:
     """Simulate swarms that solve one optimization problem together over lossy links.
 
-    Start with `swarm examples`, then `swarm run lossy`.
+    Start with `swarm examples`, then `swarm run lossy`. Add `--watch` to see it in a browser.
     """
 
 

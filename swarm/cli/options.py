@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import TYPE_CHECKING, Annotated
 
@@ -29,6 +29,15 @@ SeedOption = Annotated[
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print one JSON document, and nothing else.")
 ]
+PortOption = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", min=0, max=65535, help="The live page's port.  [default: a free one]"
+    ),
+]
+NoBrowserOption = Annotated[
+    bool, typer.Option("--no-browser", help="Print the live page's address, but do not open it.")
+]
 
 
 def load_scenario(name: str, assignments: list[str] | None, seed: int | None = None) -> "Scenario":
@@ -39,16 +48,27 @@ def load_scenario(name: str, assignments: list[str] | None, seed: int | None = N
 
 
 @contextmanager
-def quiet_stdout() -> Iterator[None]:
-    """Send whatever users' code, solvers and child processes print to standard error."""
-    sys.stdout.flush()
+def quiet_stdout() -> Iterator[Callable[[str], None]]:
+    """Send whatever users' code, solvers and child processes print to standard error.
+
+    Gives a function that prints a line to the true standard output all the same.
+    """
+
+    def say(line: str) -> None:
+        with suppress(OSError):
+            if saved is not None and stdout is sys.__stdout__:
+                os.write(saved, f"{line}\n".encode())
+            else:
+                print(line, file=stdout, flush=True)
+
+    (stdout := sys.stdout).flush()
     saved = None
     with suppress(OSError):
         saved = os.dup(1)
         os.dup2(2, 1)
     try:
         with redirect_stdout(sys.stderr):
-            yield
+            yield say
     finally:
         if saved is not None:
             os.dup2(saved, 1)

@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from swarm.cli.options import JsonOption, ScenarioArgument, SeedOption, SetOption, load_scenario
+from swarm.cli.options import (
+    JsonOption,
+    NoBrowserOption,
+    PortOption,
+    ScenarioArgument,
+    SeedOption,
+    SetOption,
+    load_scenario,
+)
+from swarm.errors import InputError
 
 OutOption = Annotated[
     Path | None,
@@ -53,6 +62,17 @@ def run(
     ranks: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="How many MPI ranks to start.")
     ] = None,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="See the swarm in a browser, and act on it by clicking.")
+    ] = False,
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X", help="With --watch on sim: scenario seconds in each real second."
+        ),
+    ] = None,
+    port: PortOption = None,
+    no_browser: NoBrowserOption = False,
 ) -> None:
     """Run a swarm and print its answer.
 
@@ -63,6 +83,7 @@ def run(
     from swarm.launch import choose_engine
 
     engine = choose_engine(engine)
+    _check_watching(engine, watch, speed, port)
     options = EngineOptions(
         broker=broker,
         time_scale=time_scale,
@@ -72,4 +93,19 @@ def run(
         ranks=ranks,
     )
     loaded = load_scenario(scenario, assignments, seed)
-    run_and_show(loaded, engine, options, out, reference=reference, as_json=as_json)
+    page = None
+    if watch:
+        from swarm.watch.session import Watch
+
+        page = Watch(port or 0, not no_browser, speed)
+    run_and_show(loaded, engine, options, out, reference=reference, as_json=as_json, watch=page)
+
+
+def _check_watching(engine: str, watch: bool, speed: float | None, port: int | None) -> None:
+    for option, value in (("--speed", speed), ("--port", port)):
+        if value is not None and not watch:
+            raise InputError(f"{option}: is for the live page; add --watch, or leave it out")
+    if speed is not None and engine != "sim":
+        raise InputError(f"--speed: paces the sim engine; to slow {engine}, use --time-scale")
+    if speed is not None and not 1e-6 <= speed <= 1e9:
+        raise InputError(f"--speed: needs a number from 1e-6 to 1e9, not {speed:g}")

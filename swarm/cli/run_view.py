@@ -3,10 +3,11 @@
 import dataclasses
 import shlex
 import signal
-from collections.abc import Iterator, Mapping
+import sys
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 from rich.console import Console
@@ -19,7 +20,7 @@ from swarm.cli.tables import rich_table
 from swarm.engines.base import EngineOptions
 from swarm.engines.blocking import wait_for
 from swarm.errors import SwarmError
-from swarm.formatting import plural, printable
+from swarm.formatting import method_name, plural, printable
 from swarm.launch import Launch
 from swarm.planning.plan import Plan
 from swarm.problems.base import Table
@@ -28,10 +29,16 @@ from swarm.results.summary import Result
 from swarm.results.wording import answer_facts, explanation, headline, listed, run_facts
 from swarm.scenario.model import Scenario
 
+if TYPE_CHECKING:
+    from swarm.watch.session import Watch
+
 RUNS = Path("runs")
 MOST_ROWS = 50
 MOST_PARTS = 8
-_COLOURS = {"converged": "green", **dict.fromkeys(("infeasible", "unbounded", "failed"), "red")}
+_COLOURS = {
+    "converged": "green",
+    **dict.fromkeys(("infeasible", "unbounded", "diverged", "failed"), "red"),
+}
 
 
 def run_and_show(
@@ -42,12 +49,15 @@ def run_and_show(
     *,
     reference: bool = False,
     as_json: bool = False,
+    watch: "Watch | None" = None,
 ) -> NoReturn:
     """Run `scenario` into `out`, or into a new folder under `runs`, and exit with its status."""
-    launch = Launch(scenario, engine, options, out)
+    launch = Launch(scenario, engine, options, out, reference)
+    # On a terminal, the ticker would draw over an address that it had not printed itself.
+    by_ticker = as_json or (sys.stdout.isatty() and sys.stderr.isatty())
     try:
-        with ended_like_ctrl_c(), quiet_stdout(), Ticker() as ticker:
-            result = _follow(launch, ticker, reference)
+        with ended_like_ctrl_c(), quiet_stdout() as say, Ticker() as ticker:
+            result = _follow(launch, ticker, watch, ticker.note if by_ticker else say)
     except KeyboardInterrupt:
         if launch.result is not None:
             _show(launch.result, as_json)
@@ -62,18 +72,35 @@ def run_and_show(
     raise typer.Exit(statuses.get(result.status, NOT_CONVERGED))
 
 
-def _follow(launch: Launch, ticker: Ticker, reference: bool) -> Result:
+def _follow(
+    launch: Launch, ticker: Ticker, watch: "Watch | None", say: Callable[[str], None]
+) -> Result:
+    """`say` prints the live page's address."""
+
+    async def open_page(launch: Launch) -> None:
+        assert watch is not None
+        ticker.show("waiting for the live page to be opened")
+        await watch.open(say, launch)
+        ticker.show("starting the agents")
+
     ticker.show("designing")
     plan = launch.prepare()
     launch.folder = launch.folder or fresh_folder(RUNS, Path(plan.scenario.source.name).stem)
     ticker.note(f"{outline(plan)}, on the {launch.engine} engine; logs in {launch.folder}")
     ticker.show("starting the agents")
     count = len(plan.names)
-    result = wait_for(launch.run(lambda progress: ticker.show(describe(progress, count))))
-    if reference and result.status != "interrupted":
-        ticker.show("solving centrally")
-        return launch.check()
-    return result
+    try:
+        running = launch.run(lambda seen: ticker.show(describe(seen, count)), watch and open_page)
+        result = wait_for(running)
+        if watch is not None:
+            watch.refuse_actions()
+        if launch.reference and result.status != "interrupted":
+            ticker.show("solving centrally")
+            return launch.check()
+        return result
+    finally:
+        if watch is not None:
+            watch.close()
 
 
 def outline(plan: Plan) -> str:
@@ -81,7 +108,7 @@ def outline(plan: Plan) -> str:
     scenario, design = plan.scenario, plan.design
     how = f"{design.method} design with {plural(len(design.links), 'link')}"
     if scenario.algorithm.method != "splitting":
-        how = scenario.algorithm.method
+        how = method_name(scenario.algorithm.method)
     return f"{scenario.problem.kind} on {plural(len(plan.names), 'agent')}, {how}"
 
 

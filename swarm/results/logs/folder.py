@@ -23,6 +23,8 @@ _NEEDED = {
     "slow": ("agent", "factor"),
     "move": ("agent", "to", "over"),
     "partition": ("groups",),
+    "air": ("sent",),
+    "airtime": ("agent", "packets", "seconds", "values", "control", "overhead", "collisions"),
     "link": ("src", "dst", "sent", "delivered", "dropped", "bytes", "latency"),
 }
 """The fields without which a record of each event is damaged."""

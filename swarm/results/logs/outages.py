@@ -9,6 +9,9 @@ from swarm.scenario.motion import Span
 from swarm_broker.journal import Record
 from swarm_broker.network.spec import Pair
 
+OUT_OF_REACH = ("range", "trace")
+"""Causes of a link being down that are no fault: with motion or a recording, some always are."""
+
 
 def merge(spans: Iterable[Span], gap: float = 0.0) -> list[Span]:
     """Sorted, disjoint spans over the same times. Gaps up to `gap` are closed."""
@@ -73,7 +76,7 @@ def find_outages(run: Run) -> Outages:
     for (link, cause), log in by_cause.items():
         spans = between(log, {"link_down"}, {"link_up"}, run.end)
         links[link] = merge(links.get(link, []) + spans)
-        if cause == "range":
+        if cause in OUT_OF_REACH:
             out_of_range[link] = spans
 
     def agent_spans(opens: str, closes: str) -> dict[int, list[Span]]:

@@ -8,7 +8,14 @@ from swarm.results.wording import listed
 from swarm_broker.journal import Record
 
 TROUBLE = ("crash", "link_down", "partition", "error", "exhausted")
-ROUTINE = ("round", "check", "resend", "traffic", "link", "start", "stop")
+ROUTINE = ("round", "check", "resend", "traffic", "link", "air", "airtime", "start", "stop")
+CAUSES = {
+    "link": "the link",
+    "collision": "a collision",
+    "queue": "a full queue",
+    "dead": "a dead recipient",
+}
+"""Of the loss of a message."""
 _SHOWN_ELSEWHERE = {"time", "event", "source", "agent"}
 
 
@@ -45,6 +52,15 @@ class Wording:
                 f"rejected {n} {why}" for why, n in counts.items()
             ),
             "incarnation": lambda count: f"restart {count}" if count else "",
+            "lost": lambda counts: ", ".join(
+                f"{count:,} lost to {CAUSES[cause]}" for cause, count in counts.items() if count
+            ),
+            "sent": self._sent,
+            "air": lambda air: f"{format_duration(air['seconds'])} on the air",
+            "seconds": format_duration,
+            "values": lambda size: f"{format_bytes(size)} of values",
+            "control": lambda size: f"{format_bytes(size)} of control",
+            "overhead": lambda size: f"{format_bytes(size)} of overhead",
             "message": str,
             "status": str,
         }
@@ -86,6 +102,15 @@ class Wording:
             return self._phrases[key](value)
         except (AttributeError, KeyError, TypeError, ValueError):
             return f"{key.replace('_', ' ')} {_value(value)}"
+
+    def _sent(self, sent: int | Sequence[Sequence[Any]]) -> str:
+        """A count of messages, or the packets of an `air` record."""
+        if isinstance(sent, int):
+            return f"sent {sent}"
+        senders = list(dict.fromkeys(packet[2] for packet in sent))
+        collided = sum(bool(packet[5]) for packet in sent)
+        trouble = f", {collided} collided" if collided else ""
+        return f"{plural(len(sent), 'packet')} from {self._group(senders)}{trouble}"
 
     def _group(self, agents: Sequence[int]) -> str:
         return listed([self.name(agent) for agent in agents])

@@ -30,6 +30,7 @@ def comparison_page(comparison: Comparison, folder: Path) -> str:
         "against": varied.index("network.loss") if "network.loss" in varied else 0,
         "settings": sorted({group["place"] for group in groups}) or [[0] * len(varied)],
         "groups": groups,
+        "onAir": any(group.get("air") for group in comparison.groups),
         "runs": [_run_row(run) for run in comparison.runs[:MOST_RUN_ROWS]],
     }
     verdict, explanation = conclusion(comparison)
@@ -44,7 +45,7 @@ def comparison_page(comparison: Comparison, folder: Path) -> str:
     too_many = f"These are the first {MOST_RUN_ROWS:,} runs; runs.csv has them all."
     return render(
         "comparison.html",
-        ["comparison.js"],
+        ["comparison"],
         data,
         title=f"{folder.resolve().name}: {verdict}",
         context=" \N{MIDDLE DOT} ".join(filter(None, context)),

@@ -1,7 +1,7 @@
 """The data of a run's convergence figures."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,8 @@ from swarm_agents.wire.serialization import Array
 from swarm_broker.journal import Record
 
 POINTS = 800
-SHADES = 150
-"""Outages closer together than the run's length over this are shaded as one."""
+OUTAGES = 150
+"""Outages closer together than the run's length over this are drawn as one."""
 
 
 class _Axes:
@@ -43,6 +43,7 @@ def convergence(digest: Digest) -> dict[str, Any]:
     axes = _Axes(rounds, [record for record in run.network if record["event"] == "traffic"])
     times = evenly(sorted({record["time"] for record in rounds}), POINTS)
     residuals = np.array([_residuals(digest, agent, times) for agent in range(len(run.names))])
+    truth = true_errors(run.summary or {})
     worst = median = np.empty(0)
     if times:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # All NaN.
@@ -50,25 +51,25 @@ def convergence(digest: Digest) -> dict[str, Any]:
     return {
         "residual": {**axes(times), "worst": rounded(worst, 3), "median": rounded(median, 3)},
         "checks": _checks(run, axes),
-        "truth": _truth(run, axes),
-        "shades": {
-            kind: axes([time for span in merge(spans, run.end / SHADES) for time in span])
+        "truth": axes([time for time, _ in truth]) | {"error": [error for _, error in truth]},
+        "outages": {
+            kind: axes([time for span in merge(spans, run.end / OUTAGES) for time in span])
             for kind, spans in _outage_spans(digest).items()
             if spans
         },
-        "changes": axes(evenly([r["time"] for r in run.network if r["event"] == "change"], SHADES)),
+        "scale": axes([0.0, *times, run.end]),
     }
 
 
-def _truth(run: Run, axes: _Axes) -> dict[str, list[Any]]:
-    """The true error of the swarm, or of each of its parts with a gap after each."""
-    summary = run.summary or {}
+def true_errors(summary: Mapping[str, Any]) -> list[list[Any]]:
+    """Points of time and true error, of the swarm or of each part, with a gap after each."""
     points = []
     for answer in [summary, *summary.get("parts", [])[:MOST_PARTS]]:
         central = answer.get("reference") or {}
         if central.get("error") is not None:
-            points += [*(central.get("curve") or [[run.end, central["error"]]]), [run.end, None]]
-    return axes([time for time, _ in points]) | {"error": [error for _, error in points]}
+            end = summary["time"]
+            points += [*(central.get("curve") or [[end, central["error"]]]), [end, None]]
+    return points
 
 
 def _checks(run: Run, axes: _Axes) -> dict[str, list[Any]]:
@@ -121,7 +122,7 @@ def _outage_spans(digest: Digest) -> dict[str, list[Span]]:
         spans for link, spans in outages.links.items() if spans != outages.out_of_range.get(link)
     ]
     return {
-        "designed links out of range": [span for spans in far for span in spans],
+        "out of range": [span for spans in far for span in spans],
         "links down": [span for spans in down for span in spans],
         "links degraded": outages.degraded,
         "agent slowed": [span for spans in outages.slowed.values() for span in spans],

@@ -33,13 +33,19 @@ def to_script_json(data: object) -> str:
     return msgspec.json.encode(data).decode().replace("<", "\\u003c")
 
 
-def render(template: str, scripts: Sequence[str], data: dict[str, Any], **fields: Any) -> str:
-    """Fill in `template`. The scripts find `data` as `DATA`."""
+def render(
+    template: str, scripts: Sequence[str], data: dict[str, Any], live: bool = False, **fields: Any
+) -> str:
+    """Fill in `template`. The scripts find `data` as `DATA`. Only a `live` page may fetch."""
     plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
     return _TEMPLATES.get_template(template).render(
-        style=_asset("report.css"),
+        live=live,
+        style=_asset("report.css") + (_asset("live.css") if live else ""),
         data=Markup(to_script_json(data)),
-        scripts=[Markup(plotly), *map(_asset, ["figures.js", "tables.js", *scripts])],
+        scripts=[
+            Markup(plotly),
+            *(_asset(f"{name}.js") for name in ["figures", "tables", *scripts]),
+        ],
         **fields,
     )
 

@@ -15,9 +15,20 @@ const AXIS_TITLES = {
   time: "scenario time (s)",
   rounds: "rounds",
   messages: "messages sent",
-  bytes: "bytes sent",
+  bytes: DATA.onAir ? "bytes on the air" : "bytes sent",
   design_time: "design time (s)",
 };
+
+function setText(id, text) {
+  if (byId(id).textContent !== text) byId(id).textContent = text;
+}
+
+/** The nearest of 1, 2 and 5 times a power of ten. */
+function roundFigure(value) {
+  const power = Math.floor(Math.log10(value));
+  const lead = value / 10 ** power;
+  return Number(`${lead < 1.4 ? 1 : lead < 3.2 ? 2 : lead < 7 ? 5 : 10}e${power}`);
+}
 
 /** Plotly reads tags in its labels, so users' text must pass through this. */
 function literal(text) {
@@ -70,13 +81,17 @@ function level(value, name) {
   };
 }
 
-function draw(id, traces, layout) {
+function draw(id, traces, layout, nothing = "Nothing to show") {
   const look = {
     height: 360,
     margin: { l: 10, r: 10, t: 30, b: 10 },
     font: { family: "system-ui, sans-serif", size: 13, color: INK },
     showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom" },
+    legend: {
+      orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal",
+      // In a narrow figure, entries of the usual size would stand one to a line.
+      ...(byId(id).clientWidth < 640 && { font: { size: 11 }, itemsizing: "constant", xref: "container", x: 0.01 }),
+    },
     hovermode: "closest",
     hoverlabel: { namelength: -1 },
   };
@@ -86,7 +101,7 @@ function draw(id, traces, layout) {
     return;
   }
   const [xaxis, yaxis] = [{ visible: false }, { visible: false }];
-  const note = { text: "Nothing to show", xref: "paper", yref: "paper", showarrow: false };
+  const note = { text: nothing, xref: "paper", yref: "paper", showarrow: false };
   Plotly.react(id, [], { ...look, height: 120, xaxis, yaxis, annotations: [note] }, config);
 }
 
@@ -98,11 +113,28 @@ function follow(selector, update) {
   update();
 }
 
+/** Save a figure that is plain SVG, and not Plotly's. */
+async function saveDrawing(svg, { format, width, height, scale, filename }) {
+  let href = `data:image/svg+xml,${encodeURIComponent(new XMLSerializer().serializeToString(svg))}`;
+  if (format === "png") {
+    const image = Object.assign(new Image(), { src: href });
+    await image.decode();
+    const canvas = Object.assign(document.createElement("canvas"), { width: scale * width, height: scale * height });
+    const context = Object.assign(canvas.getContext("2d"), { fillStyle: "#fff" });
+    context.fillRect(0, 0, canvas.width, canvas.height);
+    context.drawImage(image, 0, 0, canvas.width, canvas.height);
+    href = canvas.toDataURL();
+  }
+  Object.assign(document.createElement("a"), { href, download: `${filename}.${format}` }).click();
+}
+
 for (const button of document.querySelectorAll("button[data-figure]")) {
   const { figure, format } = button.dataset;
   button.addEventListener("click", () => {
     const { clientWidth: width, clientHeight: height } = byId(figure);
     const scale = format === "png" ? 2 : 1;
-    Plotly.downloadImage(figure, { format, width, height, scale, filename: figure });
+    const options = { format, width, height, scale, filename: figure };
+    if (byId(figure).data) Plotly.downloadImage(figure, options);
+    else saveDrawing(byId(figure).firstChild, options);
   });
 }

@@ -1,59 +1,56 @@
-// The figures of a run, apart from its network.
+// The report of a run.
 "use strict";
 
-const SHADES = {
-  "designed links out of range": "#8995a3",
-  "links down": "#e69f00",
-  "links degraded": "#d4c41a",
-  "agent slowed": "#56b4e9",
-  "agent down": "#d1352b",
-  partition: "#8e5fc4",
-};
 const BLUES = [[0, "#f4f8fb"], [1, "#08467a"]];
 
-/** Split `[start, end, start, end, ...]` into pairs. */
-function pairs(flat) {
-  return Array.from({ length: flat.length / 2 }, (_, index) => flat.slice(2 * index, 2 * index + 2));
+/** What lies at a time on the `x` axis, between the points of `scale`. */
+function along(scale, x, time) {
+  const after = scale.time.findIndex((at) => at > time);
+  if (x === "time" || after <= 0) return x === "time" ? time : scale[x].at(after) ?? 0;
+  const share = (time - scale.time[after - 1]) / (scale.time[after] - scale.time[after - 1]);
+  return scale[x][after - 1] + share * (scale[x][after] - scale[x][after - 1]);
 }
 
 function drawConvergence() {
-  const { residual, checks, shades, changes } = DATA.convergence;
   const x = chosen("axis");
-  const tall = { yref: "paper", y0: 0, y1: 1, layer: "below" };
-  const shapes = [
-    ...Object.entries(shades).flatMap(([kind, edges]) => pairs(edges[x]).map(([x0, x1]) => (
-      { type: "rect", x0, x1, fillcolor: `${SHADES[kind]}2b`, line: { width: 0 }, ...tall }))),
-    ...changes[x].map((at, index) => ({
-      type: "line", x0: at, x1: at, line: { color: INK, width: 1, dash: "dot" }, ...tall,
-      layer: "above", name: "new data", showlegend: index === 0,
-    })),
-  ];
-  const keys = Object.keys(shades).map((kind) => legendEntry(kind, `${SHADES[kind]}55`));
-  const steps = (name, key, color) => (
-    { x: residual[x], y: residual[key], name, mode: "lines", line: { color, width: 2, shape: "hv" } });
-  const dots = (name, key, color, dash = "solid") => ({
-    x: checks[x], y: checks[key], name, mode: "lines+markers", line: { color, width: 1.5, dash },
-    marker: { size: checks.time.length > 150 ? 2 : dash === "solid" ? 7 : 4 },
-    hovertext: checks.members.map((count) => `a check of ${count} of ${DATA.names.length} agents`),
-  });
-  const present = (traces) => traces.filter((trace) => trace.y.some((y) => y !== null));
-  const xaxis = () => axis(AXIS_TITLES[x], { rangemode: "tozero" });
-
-  draw("residuals", [...present([
-    steps("largest residual", "worst", SERIES[0]),
-    steps("median residual", "median", SERIES[5]),
-    dots("estimated error", "error", SERIES[1]),
-  ]), ...keys], {
-    xaxis: xaxis(),
-    yaxis: errorAxis("residual or error"),
-    shapes: DATA.tolerance ? [...shapes, level(DATA.tolerance, "tolerance")] : shapes,
-    height: 400,
+  const { outages, scale } = DATA.convergence;
+  const [residual, checks, truth] = ["residual", "checks", "truth"].map((key) => (
+    { ...DATA.convergence[key], x: DATA.convergence[key][x] }));
+  const xaxis = () => axis(AXIS_TITLES[x], { range: [0, 1.02 * scale[x].at(-1) || 1] });
+  const spans = Object.fromEntries(Object.entries(outages).map(([kind, edges]) => [kind, edges[x]]));
+  const shapes = drawErrors({ residual, checks, truth }, {
+    xaxis: xaxis(), place: (time) => along(scale, x, time), until: DATA.end, end: DATA.end, spans, height: 440,
   });
   if (!byId("objective")) return;
-  draw("objective", [...present([
-    dots("objective", "objective", SERIES[0]),
-    dots("proven lower bound", "bound", SERIES[4], "dot"),
-  ]), ...keys], { xaxis: xaxis(), yaxis: axis("objective"), shapes, height: 280 });
+  draw("objective", [
+    checkTrace(checks, "objective", checks.objective, SERIES[0]),
+    checkTrace(checks, "proven lower bound", checks.bound, SERIES[4], "dot"),
+  ].filter(hasPoints), { xaxis: xaxis(), yaxis: axis("objective"), shapes, height: 280 });
+}
+
+function setUpNetwork() {
+  const map = new SwarmMap();
+  const player = new Player((time) => {
+    const state = swarmAt(time);
+    map.show(state);
+    setText("state", describeSwarm(state));
+  });
+  player.set({ end: DATA.end });
+  player.markEvents();
+}
+
+function drawAirtime({ agents, collisions, ...uses }) {
+  const names = agents.map((agent) => DATA.names[agent]);
+  const bars = (name, y, color, unit) => ({
+    type: "bar", name, y, marker: { color }, hoverinfo: "text", textposition: "none",
+    hovertext: y.map((value, at) => `${literal(names[at])}: ${value} ${unit}`),
+  });
+  const layout = (title) => ({ xaxis: labelledAxis("agent", names, 16), yaxis: axis(title, { rangemode: "nonnegative" }), height: 300 });
+  const colours = { values: SERIES[0], control: SERIES[4], overhead: MUTED };
+  const stack = Object.entries(colours).map(([use, color]) => bars(use, uses[use], color, `s of ${use}`));
+  draw("airtime", stack, { ...layout("seconds on the air"), barmode: "stack" });
+  const collided = collisions.some(Boolean) ? [bars("collisions", collisions, RED, "collisions")] : [];
+  draw("collisions", collided, { ...layout("collisions"), showlegend: false }, "No packet collided");
 }
 
 function drawPlan({ bars, grid, rows, columns, rowTitle, columnTitle, valueTitle }) {
@@ -155,8 +152,15 @@ function setUpLog({ rows, routine, trouble }) {
   });
 }
 
+HISTORY.add(DATA.history);
 if (DATA.plan) drawPlan(DATA.plan);
 follow('input[name="axis"]', drawConvergence);
+setUpNetwork();
+if (byId("turns")) {
+  const first = Math.min(...AGENTS.map(({ air }) => air.times[0] ?? Infinity));
+  drawTurns([0, DATA.end], [first, Math.min(DATA.end, first + airWindow())], { tallest: 600, dragmode: "pan" });
+}
+if (DATA.airtime) drawAirtime(DATA.airtime);
 drawTimeline(DATA.timeline);
 if (DATA.links.src.length) {
   drawLinks("loss", DATA.links.loss, "%", [[0, "#fdf1e7"], [1, "#b23c00"]]);
