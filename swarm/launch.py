@@ -18,6 +18,7 @@ from swarm.engines.base import (
     Progress,
     RunStatus,
 )
+from swarm.engines.blocking import stuck_outcome
 from swarm.engines.kept_logs import KeptLogs, keeping
 from swarm.engines.referee import INTERRUPTED
 from swarm.errors import InputError, SwarmError
@@ -79,6 +80,7 @@ class Launch:
         self.result: Result | None = None
         self._samples = Samples()
         self._logs: KeptLogs = {}
+        self._started: float | None = None
         self._check_options()
         if folder is not None:
             records.check_unused(folder)
@@ -123,7 +125,7 @@ class Launch:
         engine = import_module(f"swarm.engines.{self.engine}")
         if self.folder is not None:
             records.begin(self.folder, self.plan)
-        started = time.perf_counter()
+        self._started = started = time.perf_counter()
         try:
             if before is not None:
                 await before(self)
@@ -162,12 +164,20 @@ class Launch:
 
         return options, report if progress is not None or sampled_here else None
 
+    def abort(self) -> None:
+        """Conclude from another thread, since this one is stuck in a solver and will be ended."""
+        if self._started is not None and self.result is None:
+            outcome = stuck_outcome() or _cut_short("interrupted", INTERRUPTED.message)
+            self._conclude(outcome, self._started)
+
     def check(self) -> Result:
         """Add the central reference solve to the result of `run`."""
         assert self.result is not None
         try:
             return self._keep(with_reference(self.result, self.plan, self._outcome, self._samples))
-        except Exception as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             # Solvers raise what they like, and the swarm's answer stands without them.
             warnings = [*self.result.warnings, f"The central solve failed: {error}"]
             return self._keep(dataclasses.replace(self.result, warnings=warnings))
@@ -179,10 +189,8 @@ class Launch:
         return self._keep(dataclasses.replace(result, logs=self._logs or None))
 
     def _keep(self, result: Result) -> Result:
-        self.result = result
-        if self.folder is not None:
-            records.finish(self.folder, result.summary)
-        return result
+        self.result = result if self.folder is None else records.conclude(self.folder, result)
+        return self.result
 
 
 def _cut_short(status: RunStatus, message: str) -> Outcome:

@@ -2,10 +2,9 @@
 
 import dataclasses
 import shlex
-import signal
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -16,6 +15,7 @@ from rich.text import Text
 from swarm.cli import INTERRUPTED, NOT_CONVERGED, complain
 from swarm.cli.options import quiet_stdout
 from swarm.cli.progress import Ticker, describe
+from swarm.cli.signals import ended_like_ctrl_c
 from swarm.cli.tables import rich_table
 from swarm.engines.base import EngineOptions
 from swarm.engines.blocking import wait_for
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 RUNS = Path("runs")
 MOST_ROWS = 50
 MOST_PARTS = 8
+_STARTING = "starting the agents and their first solves"
 _COLOURS = {
     "converged": "green",
     **dict.fromkeys(("infeasible", "unbounded", "diverged", "failed"), "red"),
@@ -55,13 +56,19 @@ def run_and_show(
     launch = Launch(scenario, engine, options, out, reference)
     # On a terminal, the ticker would draw over an address that it had not printed itself.
     by_ticker = as_json or (sys.stdout.isatty() and sys.stderr.isatty())
+    display = ExitStack()
+
+    def last_words() -> None:
+        launch.abort()
+        display.close()
+        _show_interrupted(launch, as_json)
+
     try:
-        with ended_like_ctrl_c(), quiet_stdout() as say, Ticker() as ticker:
+        with ended_like_ctrl_c(last_words), display:
+            say, ticker = display.enter_context(quiet_stdout()), display.enter_context(Ticker())
             result = _follow(launch, ticker, watch, ticker.note if by_ticker else say)
     except KeyboardInterrupt:
-        if launch.result is not None:
-            _show(launch.result, as_json)
-        typer.echo("Interrupted.", err=True)
+        _show_interrupted(launch, as_json)
         raise typer.Exit(INTERRUPTED) from None
     except SwarmError as error:
         if launch.result is None:
@@ -81,13 +88,13 @@ def _follow(
         assert watch is not None
         ticker.show("waiting for the live page to be opened")
         await watch.open(say, launch)
-        ticker.show("starting the agents")
+        ticker.show(_STARTING)
 
     ticker.show("designing")
     plan = launch.prepare()
     launch.folder = launch.folder or fresh_folder(RUNS, Path(plan.scenario.source.name).stem)
     ticker.note(f"{outline(plan)}, on the {launch.engine} engine; logs in {launch.folder}")
-    ticker.show("starting the agents")
+    ticker.show(_STARTING)
     count = len(plan.names)
     try:
         running = launch.run(lambda seen: ticker.show(describe(seen, count)), watch and open_page)
@@ -112,19 +119,10 @@ def outline(plan: Plan) -> str:
     return f"{scenario.problem.kind} on {plural(len(plan.names), 'agent')}, {how}"
 
 
-@contextmanager
-def ended_like_ctrl_c() -> Iterator[None]:
-    """Let `kill` and a closed terminal end the run in good order."""
-    earlier = {signal.SIGINT: signal.signal(signal.SIGINT, signal.default_int_handler)}
-    for name in ("SIGTERM", "SIGHUP"):
-        number = getattr(signal, name, None)
-        if number and signal.getsignal(number) == signal.SIG_DFL:
-            earlier[number] = signal.signal(number, lambda *_: signal.raise_signal(signal.SIGINT))
-    try:
-        yield
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
+def _show_interrupted(launch: Launch, as_json: bool) -> None:
+    if launch.result is not None:
+        _show(launch.result, as_json)
+    typer.echo("Interrupted.", err=True)
 
 
 def _show(result: Result, as_json: bool) -> None:

@@ -19,7 +19,7 @@ def watch(
 
     To act on a swarm as it runs, start it with `swarm run --watch`.
     """
-    from swarm.cli.run_view import ended_like_ctrl_c
+    from swarm.cli.signals import ended_like_ctrl_c
     from swarm.results.logs.follow import await_folder
     from swarm.watch.feed import Feed
     from swarm.watch.server import Server, listen

@@ -49,6 +49,7 @@ class Watch:
         """Serve the run's folder, `announce` the address, and give a person time to come."""
         plan, folder, engine, options = launch.plan, launch.folder, launch.engine, launch.options
         assert folder is not None
+        self._summary = folder / "summary.json"
         server = Server(self._listener, Feed(folder), hosting=True)
         if engine == "sim":
             speed = self._speed or usual_speed(plan.specs[0].round_time)
@@ -74,7 +75,7 @@ class Watch:
         if (server := self._server) is not None:
             server.running = False
             deadline = time.monotonic() + FAREWELL
-            while server.pages and time.monotonic() < deadline:
+            while server.pages and self._summary.exists() and time.monotonic() < deadline:
                 time.sleep(0.02)
             server.stop()
         self._listener.close()
