@@ -29,6 +29,17 @@ def chromium():
         yield driver.chromium.launch(executable_path=chromium_path(), args=FLAGS)
 
 
+def browser_or_skip():
+    """For a fixture to `yield from`."""
+    import pytest
+
+    pytest.importorskip("playwright.sync_api")
+    if chromium_path() is None:
+        pytest.skip("Chromium is not on the PATH")
+    with chromium() as browser:
+        yield browser
+
+
 @contextlib.contextmanager
 def opened(browser, address, width=1366, height=768, **options):
     """A page that must raise no error, keep users' text as text, and ask only its own origin."""

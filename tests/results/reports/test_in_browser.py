@@ -1,52 +1,24 @@
 """Both kinds of report, used as a reader would in headless Chromium."""
 
-import shutil
-from contextlib import contextmanager
 from xml.etree import ElementTree
 
 import pytest
 
 import swarm
+from tests.support.browser import browser_or_skip, opened
 from tests.support.comparisons import compare_here
 from tests.support.run_folders import ring, run_into
 
 NAMES = ["<script>", "=1+1", "</script><img src=x>", "<b>&amp;</b>"]
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 
 @pytest.fixture(scope="module")
 def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if (path := next(filter(None, map(shutil.which, names)), None)) is None:
-        pytest.skip("Chromium is not on the PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path, args=FLAGS)
+    yield from browser_or_skip()
 
 
-@contextmanager
-def opened(browser, folder):
-    """The folder's report, which must raise no error and ask for nothing but itself."""
-    address = swarm.report(folder).as_uri()
-    trouble, requests = [], []
-    with browser.new_page() as page:
-        page.set_default_timeout(90_000)
-        page.on("console", lambda line: line.type == "error" and trouble.append(line.text))
-        page.on("pageerror", trouble.append)
-        page.on("dialog", trouble.append)
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(address)
-        yield page
-        assert page.locator("main img, main script, main b").count() == 0
-    assert trouble == []
-    assert [url for url in requests if not url.startswith(("blob:", "data:"))] == [address]
+def report_of(browser, folder, **options):
+    return opened(browser, swarm.report(folder).as_uri(), **options)
 
 
 def texts(page, selector):
@@ -67,21 +39,20 @@ def test_the_report_of_a_run(browser, tmp_path):
         {"at": "600ms", "change": {"generate.scale": 2}},
     ]
     scenario = ring(problem=problem, agents=NAMES, events=events, stop={"tolerance": 1e-3})
-    with opened(browser, run_into(tmp_path, scenario)) as page:
+    with report_of(browser, run_into(tmp_path, scenario)) as page:
         assert page.inner_text("h1").startswith("Converged")
         for figure in ("plan", "timeline", "loss"):
             assert sorted(texts(page, f"#{figure} .ytick text")) == sorted(NAMES)
-        assert set(NAMES) <= set(texts(page, "#radio .textpoint"))
+        assert set(NAMES) <= set(texts(page, "#map [data-agent] text"))
         assert set(NAMES) <= set(texts(page, "#answer td"))
 
         for time, state in [
             (0.2, "3 of 4 agents up (down: <script>)"),
-            (0.45, "1 radio link down"),
+            (0.45, "1 link down"),
             (0.0, "4 of 4 agents up."),
         ]:
-            stop = page.evaluate("time => DATA.graphs.stops.findIndex(at => at >= time)", time)
-            page.fill("#slider", str(stop))
-            assert state in page.inner_text("#state")
+            page.fill("#slider", f"{round(time / page.evaluate('DATA.end'), 3):g}")
+            page.locator("#state", has_text=state).wait_for()
 
         page.select_option("#log-agent", label="=1+1")
         assert set(texts(page, "#log td:nth-child(2)")) == {"=1+1"}
@@ -91,8 +62,9 @@ def test_the_report_of_a_run(browser, tmp_path):
 
         page.check('[name="axis"][value="bytes"]')
         assert texts(page, "#residuals .xtitle") == ["bytes sent"]
-        assert {"agent down", "links down"} <= set(texts(page, "#residuals .legendtext"))
-        assert "=1+1" in ElementTree.fromstring(exported(page, "radio", "svg")).itertext()
+        assert {"agent down", "links down", "new data"} <= set(texts(page, "#residuals .y2tick"))
+        assert "=1+1" in ElementTree.fromstring(exported(page, "map", "svg")).itertext()
+        assert exported(page, "map", "png").startswith(b"\x89PNG")
         assert exported(page, "timeline", "png").startswith(b"\x89PNG")
 
 
@@ -100,7 +72,7 @@ def test_the_report_of_a_comparison(browser, tmp_path):
     scenario = ring(4, agents=NAMES, events=[{"at": 0, "crash": 0, "for": "20ms"}])
     vary = {"network.loss": [0, 0.3], "events.0.crash": NAMES[:2]}
     result = compare_here(scenario, "auto,lockstep,full", vary, 2, target=1e-3, out=tmp_path)
-    with opened(browser, tmp_path) as page:
+    with report_of(browser, tmp_path) as page:
         assert {"<script>", "=1+1"} <= set(texts(page, "#results td"))
         assert "events.0.crash = <script>" in texts(page, "#curves .xtitle")[0]
 

@@ -9,6 +9,7 @@ import swarm
 from swarm.results.logs.digest import Digest
 from swarm.results.logs.folder import read_run
 from swarm.results.reports.bands import bands
+from swarm.results.reports.conclusion import conclusion, full_name
 from swarm.results.reports.plan_picture import plan_picture
 from swarm.results.reports.timeline import DOWN, timeline
 from tests.support.command import swarm_command
@@ -76,9 +77,9 @@ def test_platforms_are_drawn_where_the_script_moves_them(tmp_path):
         {"time": 3, "event": "move", "agent": 1, "to": [0, 9], "over": 0},
     ]
     write_folder(tmp_path, [[], []], network, positions=[[0, 0], [2, 0]], radio=[[0, 1]])
-    still, moving = read_report(tmp_path)[1]["graphs"]["paths"]
-    assert still == [[0], [0], [0]]
-    assert moving == [[0, 1, 3, 3], [2, 2, 6, 0], [0, 0, 2, 9]]
+    data = read_report(tmp_path)[1]
+    assert data["map"]["places"] == [[0, 0], [2, 0]]
+    assert data["history"] == [["move 1", 1, [2, 0, 10, 4, 4]], ["move 1", 3, [6, 2, 0, 9, 0]]]
 
 
 def test_the_timeline_shows_solving_waiting_and_down(tmp_path):
@@ -108,9 +109,9 @@ def test_a_band_spans_the_seeds_and_its_median_ends_at_the_median_time():
 @pytest.mark.parametrize(
     ("methods", "headline"),
     [
-        ("malitsky_tam,auto", "auto was the fastest"),
-        ("auto,splitting", "Too close to call between auto and splitting"),
-        ("full,auto", "Only auto reached the target"),
+        ("malitsky_tam,auto", "splitting, auto design, was the fastest (no rival was tuned)"),
+        ("auto,splitting", "Too close to call between splitting, auto design, and splitting"),
+        ("full,auto", "Only splitting, auto design, reached the target"),
         ("gossip", "No method reached"),
     ],
 )
@@ -118,6 +119,17 @@ def test_a_comparison_claims_no_more_than_it_shows(tmp_path, methods, headline):
     scenario = ring(stop={"max_rounds": 3}) if methods == "gossip" else ring()
     compare_here(scenario, methods, seeds=2, target=1e-3, out=tmp_path)
     assert read_report(tmp_path)[0].startswith(headline)
+
+
+def test_a_comparisons_headline_says_which_rivals_were_tuned(tmp_path):
+    compare_here(ring(4), "lockstep,admm,pdhg", seeds=1, target=1e-2, tune=["admm"], out=tmp_path)
+    comparison = swarm.Comparison.read(tmp_path)
+    assert full_name("lockstep", comparison) == "splitting, auto design, lockstep mode"
+    for group in comparison.groups:
+        group["time"] |= dict.fromkeys(("low", "median", "high"), len(group["method"]) % 8 + 1)
+    headline, lines = conclusion(comparison)
+    assert headline.endswith("lockstep mode, was the fastest (tuned rival: admm)")
+    assert "Tuned in each setting: admm. With default steps: lockstep, pdhg." in lines
 
 
 def test_the_command_writes_only_html_files(tmp_path):
