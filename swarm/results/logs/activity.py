@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from swarm.results.logs.folder import Run
 from swarm.results.logs.outages import Outages, between, merge, overlap
-from swarm.scenario.motion import Span
 from swarm_broker.journal import Record
+from swarm_broker.network.spec import Span
 
 EPSILON = 1e-6
 """Times closer than this are the same instant."""

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from swarm.results.logs.folder import Run
-from swarm.scenario.motion import Span
 from swarm_broker.journal import Record
-from swarm_broker.network.spec import Pair
+from swarm_broker.network.spec import Pair, Span
 
 OUT_OF_REACH = ("range", "trace")
 """Causes of a link being down that are no fault: with motion or a recording, some always are."""

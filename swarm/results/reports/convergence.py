@@ -11,9 +11,9 @@ from swarm.results.logs.digest import Digest
 from swarm.results.logs.folder import Run
 from swarm.results.logs.outages import merge
 from swarm.results.reports.plan_picture import MOST_PARTS
-from swarm.scenario.motion import Span
 from swarm_agents.wire.serialization import Array
 from swarm_broker.journal import Record
+from swarm_broker.network.spec import Span
 
 POINTS = 800
 OUTAGES = 150

@@ -31,7 +31,6 @@ from swarm.results.downsampling import rounded
 from swarm.results.logs.outages import OUT_OF_REACH
 from swarm.results.logs.wording import Wording
 from swarm.results.reports.network_map import from_above
-from swarm.scenario.motion import Track
 from swarm_broker.journal import Record
 from swarm_broker.network.spec import Pair
 
@@ -46,7 +45,7 @@ class History:
 
     def __init__(self, names: Sequence[str], network_map: Mapping[str, Any]) -> None:
         self._words = Wording(names)
-        self._tracks = [Track(place) for place in network_map["places"]]
+        self._journeys = [(0.0, [*place, *place, 0.0]) for place in network_map["places"]]
         self._designed = set(network_map["designed"])
         self._changes: list[Change] = []
         self._values: dict[str, Any] = {}
@@ -177,9 +176,12 @@ class History:
         self._mark("agent slowed", record, record["factor"] > 1, self._words.name(record["agent"]))
 
     def _read_move(self, record: Record) -> None:
-        track, to = self._tracks[record["agent"]], from_above(record["to"])
-        journey = rounded([*track.position(record["time"]), *to, record["over"]], 7)
-        track.move(record["time"], to, record["over"])
+        """A new journey begins where the last one has got to."""
+        began, (x, y, to_x, to_y, over) = self._journeys[record["agent"]]
+        share = min(1.0, (record["time"] - began) / over) if over else 1.0
+        here = x + share * (to_x - x), y + share * (to_y - y)
+        journey = rounded([*here, *from_above(record["to"]), record["over"]], 7)
+        self._journeys[record["agent"]] = record["time"], journey
         self._changes.append((f"move {record['agent']}", record["time"], journey))
 
     def _read_change(self, record: Record) -> None:

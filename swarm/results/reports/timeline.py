@@ -9,7 +9,7 @@ import numpy as np
 from swarm.results.logs.activity import Activity
 from swarm.results.logs.digest import Digest
 from swarm.results.logs.outages import overlap
-from swarm.scenario.motion import Span
+from swarm_broker.network.spec import Span
 
 MOST_CELLS = 150_000
 MOST_COLUMNS = 1000
