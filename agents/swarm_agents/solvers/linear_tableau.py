@@ -2,7 +2,7 @@
 
 For `out = M in`, exchanging index `j` makes `in[j]` an output and `-out[j]` an input. The matrix
 that results is symmetric too, and one more exchange changes it by a term of rank one. It is held as
-a sparse factorisation for some earlier set of indices, and one dense vector for each exchange since.
+a sparse factorisation for an earlier set of indices, and a dense vector for each exchange since.
 """
 
 from typing import Any
