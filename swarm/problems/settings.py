@@ -6,9 +6,10 @@ from pydantic import Field
 
 from swarm.problems.centers import MedianSettings, QuadraticSettings
 from swarm.problems.commitment.settings import CommitmentSettings
+from swarm.problems.general.python import PythonSettings
+from swarm.problems.general.qp import QpSettings
 from swarm.problems.mining import MiningSettings
-from swarm.problems.python import PythonSettings
-from swarm.problems.qp import QpSettings
+from swarm.problems.smps.settings import SmpsSettings
 from swarm.problems.wta.settings import AssignmentSettings
 
 ProblemSettings: TypeAlias = Annotated[
@@ -17,6 +18,7 @@ ProblemSettings: TypeAlias = Annotated[
     | QpSettings
     | PythonSettings
     | CommitmentSettings
+    | SmpsSettings
     | AssignmentSettings
     | MiningSettings,
     Field(discriminator="kind"),

@@ -1,6 +1,7 @@
 """Scenario trees: terms agree on a stage's variables only while they share a history."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -18,6 +19,12 @@ class Layout:
 
     indices: list[NDArray[np.intp]]
     labels: list[str]
+
+    def renamed(self, names: Sequence[str] | None) -> "Layout":
+        """With these names for a term's shared variables in place of `x[0]`, `x[1]` and so on."""
+        known = {f"x[{number}]": name for number, name in enumerate(names or ())}
+        pairs = (label.partition(" ") for label in self.labels)
+        return Layout(self.indices, [known.get(x, x) + space + rest for x, space, rest in pairs])
 
 
 def flat(terms: int, shared: int) -> Layout:

@@ -126,7 +126,7 @@ def test_sifting_settles_on_the_exact_prox():
 @pytest.mark.parametrize("integer", [False, True])
 def test_the_path_for_large_cases_ends_within_its_gap(monkeypatch, integer):
     monkeypatch.setattr("swarm_agents.solvers.large_lp.LARGE", 0)
-    monkeypatch.setattr("swarm_agents.problems.commitment.integer.LARGE", 0)
+    monkeypatch.setattr("swarm_agents.problems.binary.LARGE", 0)
     problem = commitment(generate=SMALL | {"agents": 2}, integer=integer)
     optimum, run = problem.reference().objective, drive(problem, tolerance=1e-3, every=2)
     assert run.status == "converged"

@@ -14,7 +14,7 @@ _TERMS = {
     "median": "swarm_agents.problems.centers.goal:MedianGoal",
     "general": "swarm_agents.problems.general.goal:build",
     "commitment": "swarm_agents.problems.commitment.goal:build",
-    "schedule": "swarm_agents.problems.commitment.integer:build",
+    "binary": "swarm_agents.problems.binary:build",
 }
 
 

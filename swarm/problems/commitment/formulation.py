@@ -4,6 +4,8 @@ The model is pglib-uc's: Morales-Espana, Latorre and Ramos (2013), with piecewis
 has the same optimum, relaxed or integer, in about half the variables. Output is a sum of segments
 of the cost curve's convex hull; the coldest start is what remains of a start; and renewables, which
 cost nothing, only widen the demand balance into a range.
+
+On a grid each bus has its own balance, and each line's DC flow follows from the buses' angles.
 """
 
 import math
@@ -15,7 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from swarm.problems.commitment.fleet import Fleet, Point, Thermal
-from swarm_agents.solvers.program import Indices, Program
+from swarm.problems.commitment.grid import Grid
+from swarm_agents.solvers.program import Indices, Program, Sparse
 from swarm_agents.wire.serialization import Array
 
 _Sum = Sequence[tuple[float, Indices]]
@@ -29,6 +32,19 @@ class Outlook:
     probability: float
     demand: Array
     renewables: Array
+
+
+@dataclass(frozen=True)
+class Formulation:
+    program: Program
+    readings: dict[str, tuple[Sparse, Array]]
+    """What is reported, as `matrix @ z + constants`, in the constants' shape."""
+
+    def read(self, z: Array) -> dict[str, Array]:
+        return {
+            name: (matrix @ z).reshape(constants.shape) + constants
+            for name, (matrix, constants) in self.readings.items()
+        }
 
 
 class _Builder:
@@ -54,14 +70,21 @@ class _Builder:
         self._bounds.append(np.stack([np.broadcast_to(side, height) for side in (low, high)]))
         self._height += height
 
-    def program(self, shared: Indices, whole: Indices) -> Program:
+    def reading(self, sums: Sequence[_Sum], order: Indices) -> Sparse:
+        """A row for each sum in each period."""
+        terms = [(row, value, at) for row, terms in enumerate(sums) for value, at in terms]
+        rows, values, columns = (np.array(part) for part in zip(*terms, strict=True))
+        rows = rows[:, None] * self.periods + np.arange(self.periods)
+        entries = np.repeat(values, self.periods), (rows.ravel(), columns.ravel())
+        return sparse.csc_array(entries, (len(sums) * self.periods, self.count))[:, order]
+
+    def program(self, order: Indices, shared: int, whole: Indices) -> Program:
         values, rows, columns = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        order = np.concatenate([shared, np.delete(np.arange(self.count), shared)])
         matrix = sparse.csc_array((values, (rows, columns)), shape=(self._height, self.count))
         low, high = np.concatenate(self._bounds, axis=1).astype(float)
         costs = np.concatenate(self._costs)[order]
         integer = np.isin(order, whole)
-        return Program(np.arange(len(shared)), None, costs, matrix[:, order], low, high, integer)
+        return Program(np.arange(shared), None, costs, matrix[:, order], low, high, integer)
 
 
 def _at(terms: _Sum, periods: slice, factor: float = 1.0) -> list[tuple[float, Indices]]:
@@ -173,29 +196,78 @@ def _slope(left: Point, right: Point) -> float:
     return (right.cost - left.cost) / (right.mw - left.mw)
 
 
-def formulate(fleet: Fleet, outlook: Outlook, slow: list[str], shedding: float | None) -> Program:
+def formulate(
+    fleet: Fleet, grid: Grid, outlook: Outlook, slow: list[str], shedding: float | None
+) -> Formulation:
     """The shared variables are the slow units' commitments, unit by unit, and then their starts."""
-    model = _Builder(fleet.time_periods)
+    model = _Builder(periods := fleet.time_periods)
     units = {name: _Unit(model, data) for name, data in fleet.thermal_generators.items()}
-    demand = outlook.demand * np.array(fleet.demand)
-    supply = [term for unit in units.values() for term in unit.output]
+    total = outlook.demand * np.array(fleet.demand)
+    demand = {bus: share * total for bus, share in grid.shares.items()}
+    supply: dict[int, list[tuple[float, Indices]]] = {bus: [] for bus in demand}
+    for name, unit in units.items():
+        supply[grid.homes.get(name, 0)] += unit.output
+    reported: dict[str, Sequence[_Sum]] = {
+        "on": [[(1.0, unit.on)] for unit in units.values()],
+        "output": [unit.output for unit in units.values()],
+    }
     if shedding is not None:
-        # Measured so that its cost is like a unit's, however high the price.
-        dearest = max(
-            abs(g.piecewise_production[-1].cost) for g in fleet.thermal_generators.values()
-        )
-        block = max(1e-3, dearest / shedding) if shedding > dearest / 1e3 > 0 else 1e3
-        shed = model.series(shedding * block)
-        model.require([(block, shed)], 0, np.maximum(demand, 0))
-        supply.append((block, shed))
-    least, most = np.zeros((2, fleet.time_periods))
-    for farm in fleet.renewable_generators.values():
-        least += outlook.renewables * farm.power_output_minimum
-        most += outlook.renewables * farm.power_output_maximum
-    model.require(supply, demand - most, demand - least)
+        shed = _shed(model, fleet, demand, shedding)
+        reported["shed"] = [list(shed.values())]
+        for bus, term in shed.items():
+            supply[bus].append(term)
+    shifts = np.array([-line.susceptance * line.shift for line in grid.lines])
+    if grid.lines:
+        reported["flow"] = flows = _flows(model, grid)
+        for line, flow, shift in zip(grid.lines, flows, shifts, strict=True):
+            if line.rating < math.inf:
+                model.require(flow, -line.rating - shift, line.rating - shift)
+            for bus, sign in (line.source, -1), (line.target, 1):
+                supply[bus] += _at(flow, _ALL, sign)
+                demand[bus] = demand[bus] - sign * shift
+    free = {bus: np.zeros((2, periods)) for bus in demand}
+    for name, farm in fleet.renewable_generators.items():
+        ends = np.array([farm.power_output_maximum, farm.power_output_minimum])
+        free[grid.homes.get(name, 0)] += outlook.renewables * ends
+    nothing = [(0.0, next(iter(units.values())).on)]
+    for bus, terms in supply.items():
+        model.require(terms or nothing, *(demand[bus] - free[bus]))
     if fleet.reserves:
         reserves = [term for unit in units.values() for term in unit.reserve]
         model.require(reserves, low=np.array(fleet.reserves))
-    shared = [units[name].on for name in slow] + [units[name].start for name in slow]
+    shared = np.concatenate(
+        [units[name].on for name in slow] + [units[name].start for name in slow]
+    )
+    order = np.concatenate([shared, np.delete(np.arange(model.count), shared)])
     whole = np.concatenate([series for unit in units.values() for series in unit.whole])
-    return model.program(np.concatenate(shared), whole).weighted(outlook.probability)
+    constants = {"shed": np.zeros(periods), "flow": np.repeat(shifts[:, None], periods, axis=1)}
+    readings = {
+        name: (model.reading(sums, order), constants.get(name, np.zeros((len(units), periods))))
+        for name, sums in reported.items()
+    }
+    program = model.program(order, len(shared), whole)
+    return Formulation(program.weighted(outlook.probability), readings)
+
+
+def _shed(
+    model: _Builder, fleet: Fleet, demand: dict[int, Array], price: float
+) -> dict[int, tuple[float, Indices]]:
+    """Demand not served at each bus, measured so that its cost is like a unit's at any price."""
+    dearest = max(abs(g.piecewise_production[-1].cost) for g in fleet.thermal_generators.values())
+    block = max(1e-3, dearest / price) if price > dearest / 1e3 > 0 else 1e3
+    loaded = [bus for bus, load in demand.items() if load.any()] or list(demand)[:1]
+    shed = {bus: (block, model.series(price * block)) for bus in loaded}
+    for bus, term in shed.items():
+        model.require([term], 0, np.maximum(demand[bus], 0))
+    return shed
+
+
+def _flows(model: _Builder, grid: Grid) -> list[_Sum]:
+    """Each line's flow, but for its phase shift."""
+    angles = {bus: model.series() for bus in grid.shares}
+    for bus in grid.references():
+        model.require([(1, angles[bus])], 0, 0)
+    return [
+        [(line.susceptance, angles[line.source]), (-line.susceptance, angles[line.target])]
+        for line in grid.lines
+    ]

@@ -1,34 +1,53 @@
 """Unit commitment among agents that each hold some scenarios."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
-from swarm.errors import SwarmError
 from swarm.problems.base import Answer, Table, Traits
-from swarm.problems.consensus import relative
-from swarm.problems.general import SolvedByAgents
+from swarm.problems.commitment.grid import Grid
+from swarm.problems.extensive import (
+    best_plan,
+    own_variables,
+    own_vectors,
+    plan_error,
+    solve_extensive_form,
+)
+from swarm.problems.general.problem import SolvedByAgents
 from swarm_agents.runtime.machine import Status
 from swarm_agents.solvers.program import Program, join
 from swarm_agents.spec import Recipe
 from swarm_agents.wire.serialization import Array
 
 
+@dataclass(frozen=True)
+class PowerSystem:
+    """What is the same in every scenario."""
+
+    units: list[str]
+    slow: list[str]
+    grid: Grid
+    read: Callable[[Array], dict[str, Array]]
+    """From a scenario's vector to its commitments, outputs, shedding and flows."""
+
+
 class CommitmentProblem(SolvedByAgents):
+    proves = True
+
     def __init__(
         self,
         programs: list[Program],
         groups: list[list[int]],
-        slow: list[str],
+        system: PowerSystem,
         integer: bool,
         max_nodes: int | None,
     ) -> None:
         super().__init__(groups, len(programs[0].index))
         self.programs = programs
-        self.slow = slow
+        self.system = system
+        self.slow = system.slow
         self.integer = integer
         self.max_nodes = max_nodes
 
@@ -36,8 +55,8 @@ class CommitmentProblem(SolvedByAgents):
         program = join([self.programs[term] for term in self.groups[agent]]).to_wire()
         if not self.integer:
             return Recipe("consensus", {"term": "commitment", "program": program})
-        search = {"agents": self.agents, "max_nodes": self.max_nodes}
-        return Recipe("consensus", {"term": "schedule", "program": program, **search})
+        search = {"agents": self.agents, "max_nodes": self.max_nodes, "leading": self.size // 2}
+        return Recipe("consensus", {"term": "binary", "program": program, **search})
 
     def traits(self) -> Traits:
         """Scenarios differ by about a fifth of a commitment, at the cost of keeping a unit on."""
@@ -45,22 +64,13 @@ class CommitmentProblem(SolvedByAgents):
         return Traits(5 * float(costs) / self.agents or 1.0)
 
     def reference(self, alive: Sequence[int] | None = None) -> Answer:
-        """The extensive form, solved by HiGHS. An integer solve gets ten minutes."""
-        whole = join([self.programs[term] for term in self.terms(alive)])
-        result = milp(
-            whole.q,
-            constraints=LinearConstraint(whole.A, whole.low, whole.high),
-            bounds=Bounds(-math.inf, math.inf),
-            integrality=whole.integer if self.integer else None,
-            options={"mip_rel_gap": 1e-8, "time_limit": 600.0 if self.integer else math.inf},
-        )
-        if result.status == 2:
-            return Answer(None, None, status="infeasible")
-        if result.x is None:
-            raise SwarmError(f"the central solve failed: {result.message}")
-        if not self.integer:
-            return Answer(self.present(result.x), result.fun, result.fun)
-        return Answer(self.present(result.x.round()), result.fun, result.mip_dual_bound)
+        programs = [self.programs[term] for term in self.terms(alive)]
+        return self._presented(solve_extensive_form(programs, self.size, self.integer))
+
+    def _presented(self, answer: Answer) -> Answer:
+        if answer.solution is None:
+            return answer
+        return replace(answer, solution=self.present(np.array(answer.solution)))
 
     def present(self, point: Array) -> Any:
         """The commitment of each slow unit in each period."""
@@ -68,31 +78,28 @@ class CommitmentProblem(SolvedByAgents):
         return (schedule + 0.0).tolist()  # adding 0 turns -0 into 0
 
     def assemble(self, statuses: Mapping[int, Status]) -> Answer:
-        details: dict[str, Any] = {"slow_units": self.slow}
-        if not self.integer:
-            answer = super().assemble(statuses)
-            return Answer(answer.solution, answer.objective, answer.bound, details)
-        pieces = [s.piece for s in statuses.values() if s.piece.get("members") == sorted(statuses)]
-        bound = max((p["bound"] for p in pieces if p["bound"] is not None), default=None)
-        found = [piece for piece in pieces if piece["objective"] is not None]
-        if not found:
-            return Answer(None, None, bound, details)
-        best = min(found, key=lambda piece: piece["objective"])
-        details["nodes"] = max(piece["nodes"] for piece in pieces)
-        if bound is not None:
-            bound = min(bound, best["objective"])
-            details["gap"] = relative(best["objective"] - bound, best["objective"])
-        return Answer(
-            self.present(np.asarray(best["plan"], float)), best["objective"], bound, details
+        answer = (
+            self._presented(best_plan(statuses)) if self.integer else super().assemble(statuses)
         )
+        system = self.system
+        details = {"slow_units": self.slow, "units": system.units} | answer.details
+        if answer.solution is None:
+            return replace(answer, details=details)
+        vectors = [
+            z
+            for agent, status in statuses.items()
+            for z in own_vectors(self.programs, self.groups[agent], status).values()
+        ]
+        if system.grid.lines and len(vectors) == len(self.terms(statuses)):
+            details |= system.grid.report([system.read(z)["flow"] for z in vectors])
+        variables = own_variables(self.programs, self.groups, statuses, self._named)
+        return replace(answer, details=details, variables=variables)
+
+    def _named(self, term: int, z: Array) -> dict[str, Any]:
+        return {name: (v.round(9) + 0.0).tolist() for name, v in self.system.read(z).items()}
 
     def error(self, statuses: Mapping[int, Status], reference: Answer) -> float:
-        if not self.integer:
-            return super().error(statuses, reference)
-        objective = self.assemble(statuses).objective
-        if objective is None or reference.objective is None:
-            return math.inf
-        return relative(objective - reference.objective, reference.objective)
+        return (plan_error if self.integer else super().error)(statuses, reference)
 
     def table(self, answer: Answer, names: Sequence[str]) -> Table:
         rows: list[list[str | float]] = [
@@ -100,7 +107,11 @@ class CommitmentProblem(SolvedByAgents):
             for unit, row in zip(self.slow, answer.solution or [], strict=False)
         ]
         legend = "# on, . off" + ("" if self.integer else ", 1-9 tenths on")
-        return Table(f"First-stage schedule ({legend})", ["unit", "periods on", "schedule"], rows)
+        title = f"First-stage schedule ({legend})"
+        if (congested := answer.details.get("congested")) is not None:
+            more = f" and {len(congested) - 5} more" * (len(congested) > 5)
+            title += f". Congested lines: {', '.join(congested[:5]) or 'none'}{more}"
+        return Table(title, ["unit", "periods on", "schedule"], rows)
 
 
 def _mark(share: float) -> str:

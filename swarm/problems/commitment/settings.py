@@ -1,6 +1,6 @@
 """The `unit_commitment` section of a scenario."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -9,6 +9,7 @@ from pydantic import (
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
+    field_validator,
     model_validator,
 )
 
@@ -86,6 +87,12 @@ class CommitmentSettings(ConsensusSettings):
     """The units committed before the scenario is known: names, places in the file, or a rule."""
     shedding_cost: NonNegativeFloat | None = None
     """The price of a unit of demand not served. Without it all demand must be met."""
+    grid: InputFile | None = None
+    """A MATPOWER case, whose lines carry DC flows within their ratings."""
+    buses: dict[str, int] | None = None
+    """The bus of each unit whose name does not start with it, as `101_CT_1` does."""
+    rating_scale: PositiveFloat = 1
+    """A factor on all the lines' ratings."""
     integer: bool = False
     """Solve by branch and bound, to a relative gap of `stop.tolerance`."""
     max_nodes: PositiveInt | None = None
@@ -97,11 +104,19 @@ class CommitmentSettings(ConsensusSettings):
             raise ValueError("give either `file` or `generate`")
         if not self.integer and self.max_nodes:
             raise ValueError("`max_nodes` needs `integer: true`")
+        if self.grid is None and (self.buses or self.rating_scale != 1):
+            raise ValueError("`buses` and `rating_scale` need a `grid`")
         return self
+
+    @field_validator("buses", mode="before")
+    @classmethod
+    def _names_as_text(cls, buses: Any) -> Any:
+        return {str(unit): bus for unit, bus in buses.items()} if isinstance(buses, dict) else buses
 
     def build(self, seed: int) -> "CommitmentProblem":
         from swarm.problems.commitment.formulation import Outlook, formulate
-        from swarm.problems.commitment.problem import CommitmentProblem
+        from swarm.problems.commitment.grid import Grid, read_grid
+        from swarm.problems.commitment.problem import CommitmentProblem, PowerSystem
 
         random = np.random.default_rng(seed)
         if (wanted := self.generate) is not None:
@@ -111,9 +126,14 @@ class CommitmentSettings(ConsensusSettings):
             fleet = read_fleet(self.file)
         periods, slow = fleet.time_periods, self._slow(fleet)
         outcomes = self._outcomes(periods, random)
-        if len(outcomes) * periods * len(fleet.thermal_generators) > _MOST_UNIT_PERIODS:
+        grid, units = Grid(), list(fleet.thermal_generators)
+        if self.grid is not None:
+            placed = [*units, *fleet.renewable_generators]
+            grid = read_grid(self.grid, placed, self.buses or {}, self.rating_scale)
+        if len(outcomes) * periods * (len(units) + len(grid.lines)) > _MOST_UNIT_PERIODS:
+            size = "(units + lines)" if grid.lines else "units"
             raise InputError(
-                f"problem.scenarios: keep scenarios x units x periods under {_MOST_UNIT_PERIODS:,}"
+                f"problem.scenarios: keep scenarios x {size} x periods under {_MOST_UNIT_PERIODS:,}"
             )
         programs = []
         for number, (outcome, chance) in enumerate(zip(outcomes, _chances(outcomes), strict=True)):
@@ -121,9 +141,11 @@ class CommitmentSettings(ConsensusSettings):
             demand = _series(outcome.demand_scale, periods, f"{place}.demand_scale")
             wind = _series(outcome.renewable_scale, periods, f"{place}.renewable_scale")
             outlook = Outlook(chance, demand, wind)
-            programs.append(formulate(fleet, outlook, slow, self.shedding_cost))
+            formulation = formulate(fleet, grid, outlook, slow, self.shedding_cost)
+            programs.append(formulation.program)
         groups = self.groups([program.effort for program in programs])
-        return CommitmentProblem(programs, groups, slow, self.integer, self.max_nodes)
+        system = PowerSystem(units, slow, grid, formulation.read)
+        return CommitmentProblem(programs, groups, system, self.integer, self.max_nodes)
 
     def _outcomes(self, periods: int, random: np.random.Generator) -> list[Outcome]:
         given, count = self.scenarios, self.generate and self.generate.agents

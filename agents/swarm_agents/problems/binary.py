@@ -1,11 +1,12 @@
-"""Integer unit commitment: one agent's side of branch and bound on the slow units' schedule.
+"""One agent's side of branch and bound on a plan of binary shared variables.
 
-The swarm iterates on a node's linear relaxation, which gives the branching variable and prices
-`p_i` for the schedule. Once a wave, each agent also solves small integer programs of its own:
+In unit commitment the plan is the slow units' schedule, and in SMPS the first stage. The swarm
+iterates on a node's linear relaxation, which gives the branching variable and prices `p_i` for the
+plan. Once a wave, each agent also solves small integer programs of its own:
 
 - `min f_i(x) - p_i . x` within the node. The sum is a lower bound for any prices, tighter than the
-  relaxation's, and exact once the schedule is fixed. So fast units need no branching.
-- the cheapest schedule that keeps on what the rounded relaxation has on, which it proposes;
+  relaxation's, and exact once the plan is fixed. So private integers need no branching.
+- the cheapest plan that keeps on what the rounded relaxation has on, which it proposes;
 - its true cost under one earlier proposal. The sum is an incumbent.
 """
 
@@ -31,7 +32,7 @@ from swarm_agents.solvers.term import NoMinimum
 from swarm_agents.wire.serialization import Array
 
 _THRESHOLDS = (0.5, 0.15, 0.8, 0.01)
-"""The shares above which a unit is rounded to on, by turns."""
+"""The shares above which a variable is rounded to 1, by turns."""
 _REMEMBERED = 32
 _FOR_LARGE: dict[str, Any] = {"mip_max_nodes": 1}
 _FOR_SMALL: dict[str, Any] = {
@@ -46,7 +47,7 @@ _FOR_SMALL: dict[str, Any] = {
 
 
 class Hint(Struct, array_like=True):
-    """What one wave leaves for the next. Schedules are packed bits."""
+    """What one wave leaves for the next. Plans are packed bits."""
 
     turn: int = 0
     correction: Any = None
@@ -56,14 +57,16 @@ class Hint(Struct, array_like=True):
     tried: list[int] = msgspec.field(default_factory=list)
     """Checksums of the latest trials."""
     whole: bool = False
-    """Whether the relaxation's schedule is in whole numbers already."""
+    """Whether the relaxation's plan is in whole numbers already."""
 
 
-class ScheduleRelaxation:
+class BinaryRelaxation:
+    """The `leading` shared variables decide the others, as commitments decide starts."""
+
     stake = math.inf
 
-    def __init__(self, program: Program, tolerance: float) -> None:
-        self.size = len(program.index)
+    def __init__(self, program: Program, leading: int, tolerance: float) -> None:
+        self.size, self._leading = len(program.index), leading
         self._program = program
         self._small = len(program.q) <= LARGE
         """Large integer programs are slow, and are solved only now and then."""
@@ -78,11 +81,15 @@ class ScheduleRelaxation:
         self._observed = np.zeros(self.size)
         self._value = math.inf
         self._findings: tuple[Vertex, Array, float, list[bytes]] | None = None
+        self._best = b""
+        self._costed: dict[bytes, Array] = {}
+        """All the variables under the best plan, and under the latest trials."""
 
     def pose(
         self, limits: list[Limit], best: Incumbent | None, hint: Any, members: Sequence[int]
     ) -> None:
         self._hint, self._findings = msgspec.convert(hint, Hint) if hint else Hint(), None
+        self._best = b"" if best is None else best.plan
         if limits != self._limits:
             self._limits, self._term = limits, None
             self._low, self._high = (side.copy() for side in self._own)
@@ -107,7 +114,7 @@ class ScheduleRelaxation:
         return np.clip(y, self._low, self._high)
 
     def _investigate(self) -> tuple[Vertex, Array, float, list[bytes]]:
-        """The priced optimum and its prices, the trial's cost, and schedules to propose."""
+        """The priced optimum and its prices, the trial's cost, and plans to propose."""
         hint, ones = self._hint, np.ones(self.size)
         prices = np.zeros(self.size)
         if hint.correction is not None:
@@ -119,6 +126,8 @@ class ScheduleRelaxation:
         if hint.rounded and (exact or hint.turn % 5 == 0):
             proposals.append(self._within(hint.rounded, _pack(ones)))
         cost = self._within(hint.trial, hint.trial).value if hint.trial else math.inf
+        plans = [plan for plan in (*list(self._costed)[-4:], self._best, hint.trial) if plan]
+        self._costed = {plan: self._within(plan, plan).z for plan in plans}
         found = [vertex for vertex in proposals if vertex.value < math.inf]
         return priced, prices, cost, [_pack(vertex.z[: self.size]) for vertex in found]
 
@@ -156,9 +165,9 @@ class ScheduleRelaxation:
         free = self._low < self._high
         doubt = np.where(free, np.minimum(seen.middle, 1 - seen.middle), -1.0)
         rounded = seen.middle > _THRESHOLDS[hint.turn % len(_THRESHOLDS)]
-        rounded[self.size // 2 :] = False  # starts follow from the commitments
+        rounded[self._leading :] = False
         fresh = [plan for plan in set(tally.items) if zlib.crc32(plan) not in hint.tried]
-        # More units on is likelier to serve every scenario; by turns, try what most agents want.
+        # More ones are likelier to serve every scenario; by turns, try what most agents want.
         merit = tally.items.count if hint.turn % 2 else lambda plan: self._unpack(plan).sum()
         trial = max(sorted(fresh), key=merit, default=b"")
         following = Hint(
@@ -182,26 +191,29 @@ class ScheduleRelaxation:
         return float(np.minimum(slopes * self._low, slopes * self._high).sum())
 
     def _split(self, doubt: Array, votes: Array, relaxed: Array) -> tuple[Limit, Limit]:
-        """Branch where the agents' own integer schedules differ, and the relaxation is unsure."""
+        """Branch where the agents' own integer plans differ, and the relaxation is unsure."""
         score = np.where(doubt > -1, np.minimum(votes, 1 - votes) + doubt / 4 + 1e-3, -1.0)
         stakes = np.abs(self._program.q[: self.size])
         score *= 1 + stakes / (stakes.max() or 1.0)
-        score[self.size // 2 :] -= 0.5
+        score[self._leading :] -= 0.5
         variable = int(np.where(doubt > -1, score, -math.inf).argmax())
         first = float(votes[variable] + relaxed[variable] > 0.8)
         return Limit(variable, first, first), Limit(variable, 1 - first, 1 - first)
 
     def piece(self, best: Incumbent | None) -> dict[str, Any]:
-        return {} if best is None else {"plan": self._unpack(best.plan)[: self.size // 2]}
+        if best is None:
+            return {}
+        z = self._costed.get(best.plan, ())
+        return {"plan": self._unpack(best.plan)[: self._leading]} | ({"z": z} if len(z) else {})
 
     def _unpack(self, plan: bytes) -> Array:
         return np.unpackbits(np.frombuffer(plan, np.uint8), count=self.size).astype(float)
 
 
-def _pack(schedule: Any) -> bytes:
-    return np.packbits(schedule > 0.5).tobytes()
+def _pack(plan: Any) -> bytes:
+    return np.packbits(plan > 0.5).tobytes()
 
 
 def build(data: dict[str, Any], tolerance: float) -> Search:
-    relaxation = ScheduleRelaxation(Program.from_wire(data["program"]), tolerance)
+    relaxation = BinaryRelaxation(Program.from_wire(data["program"]), data["leading"], tolerance)
     return Search(relaxation, data["agents"], tolerance, data["max_nodes"], patience=4)

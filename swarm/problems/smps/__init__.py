@@ -1,0 +1,1 @@
+"""Stochastic programs in SMPS files, with one term for each scenario."""
