@@ -1,5 +1,7 @@
 """The prox of a `Program`, by the cheapest solver that gives a full-precision answer.
 
+A linear program goes to `LinearProx`, and where that fails is treated as a quadratic one.
+
 A quadratic program first tries the constraints that bound last time. If they have changed too much,
 OSQP finds the new ones, and failing that Clarabel. Large programs and those with cones go straight
 to Clarabel: OSQP needs too many iterations there. Once the point has nearly come to rest, an answer
@@ -10,7 +12,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +24,9 @@ from swarm_agents.solvers.program import Program
 from swarm_agents.solvers.smooth import ThroughProx
 from swarm_agents.solvers.term import NoMinimum, Solution
 from swarm_agents.wire.serialization import Array
+
+if TYPE_CHECKING:
+    from swarm_agents.solvers.linear_prox import LinearProx
 
 _MOST_FOR_OSQP = 5000
 """Variables and rows."""
@@ -70,6 +75,14 @@ class ProgramTerm:
         return _unit_rows(self._program.weighted(1 / self._unit))
 
     @cached_property
+    def _linear(self) -> "LinearProx | None":
+        if self._program.cones or self._program.P.nnz:
+            return None
+        from swarm_agents.solvers.linear_prox import LinearProx
+
+        return LinearProx(self._scaled) if LinearProx.suits(self._program) else None
+
+    @cached_property
     def _active(self) -> ActiveSet | None:
         small = not self._program.cones and sum(self._program.A.shape) <= _MOST_FOR_OSQP
         return ActiveSet(self._scaled) if small else None
@@ -86,6 +99,8 @@ class ProgramTerm:
         return bool(np.abs(x - self._z[: len(x)]).max() <= _AT_REST * max(1.0, np.abs(x).max()))
 
     def _minimise(self, y: Array, stiffness: float) -> tuple[Array, float]:
+        if self._linear and (exact := self._linear.solve(y, stiffness)) is not None:
+            return exact, PRECISION
         active = self._active
         if active is not None:
             exact = active.solve(y, stiffness, changes=2)
