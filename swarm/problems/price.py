@@ -151,7 +151,7 @@ class PriceProblem(Problem):
 
     def assemble(self, statuses: Mapping[int, Status]) -> Answer:
         plan = min(self._plans(statuses), key=self.objective)
-        objective, bound = self.objective(plan), _proven_bound(statuses)
+        objective, bound = self.objective(plan), proven_bound(statuses)
         details: dict[str, Any] = {}
         if bound is not None:
             bound = min(bound, objective)
@@ -176,11 +176,15 @@ class PriceProblem(Problem):
         return Table("Plan", ["platform", self.task, "amount"], rows)
 
 
-def _proven_bound(statuses: Mapping[int, Status]) -> float | None:
-    """The lowest of the agents' bounds, if each is for a swarm that all of them belong to."""
+def proven_bound(statuses: Mapping[int, Status], exactly: bool = False) -> float | None:
+    """The lowest of the agents' bounds, if each is for a swarm that all of them belong to.
+
+    `exactly` is for problems in which a bound does not carry over to a part of that swarm.
+    """
     pieces = [status.piece for status in statuses.values()]
     if not pieces or any(piece.get("bound") is None for piece in pieces):
         return None
-    if not all(statuses.keys() <= set(piece["members"]) for piece in pieces):
+    swarms = [set(piece["members"]) for piece in pieces]
+    if not all(statuses.keys() == s if exactly else statuses.keys() <= s for s in swarms):
         return None
     return float(min(piece["bound"] for piece in pieces))

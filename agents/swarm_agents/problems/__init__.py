@@ -7,6 +7,7 @@ from swarm_agents.spec import Recipe
 
 KINDS = {
     "consensus": "swarm_agents.problems.consensus:build",
+    "coupled": "swarm_agents.problems.coupled.goal:CoupledGoal",
     "price": "swarm_agents.problems.price.goal:build",
 }
 """Each is called as `build(data, agent, agents, tolerance)`, and imported only when needed."""

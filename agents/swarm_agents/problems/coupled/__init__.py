@@ -1,0 +1,1 @@
+"""Private decisions that share resources, in price form."""
