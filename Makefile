@@ -48,13 +48,11 @@ setup: $(VENV)/.installed-dev
 clean:
 	rm -rf build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
 
-# The wheel is built from a source archive, so no compiled module lands beside its source and hides
-# it. Fused multiply-adds are off because they round otherwise than Python does.
-build/compiled: $(VENV)/.installed-dev $(shell find swarm agents broker scenarios -name '*.py' -o -name '*.yaml')
+# The wheel is built from the source archive, which shows that the archive is complete.
+build/compiled: $(VENV)/.installed-dev $(shell find swarm agents broker scenarios tools -name '*.py' -o -name '*.yaml')
 	@echo "Compiling, which needs a C compiler and takes a few minutes."
 	rm -rf $@ dist/swarmsplit-*-cp*.whl
-	HATCH_BUILD_HOOK_ENABLE_MYPYC=1 CFLAGS="$(CFLAGS) -DNDEBUG -fwrapv -ffp-contract=off" \
-		$(BIN)/python -m build --no-isolation
+	HATCH_BUILD_HOOK_ENABLE_CUSTOM=1 $(BIN)/python -m build --no-isolation
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --target $@ dist/swarmsplit-*-cp*.whl
 
 $(BIN)/pip:

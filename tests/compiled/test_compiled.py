@@ -15,7 +15,8 @@ SITE = ROOT / "build" / "compiled"
 
 def start(packages, folder, *arguments):
     """Run Python on the copy of the product in `packages`."""
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(packages), str(ROOT)])}
+    path = [packages, ROOT, ROOT / "agents", ROOT / "broker"]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, path))}
     command = [sys.executable, *map(str, arguments)]
     return subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True)
 
