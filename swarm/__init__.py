@@ -25,9 +25,17 @@ if TYPE_CHECKING:
     from swarm.scenario.examples import examples as examples
     from swarm.scenario.loading import load as load
     from swarm.scenario.model import Scenario as Scenario
+    from swarm_agents.methods.base import Defaults as Defaults
+    from swarm_agents.methods.base import Messages as Messages
+    from swarm_agents.methods.base import Method as Method
+    from swarm_agents.methods.base import Motion as Motion
+    from swarm_agents.methods.base import Needs as Needs
 
 # Each name is imported on first use, which keeps `swarm --help` quick and agent processes small.
 _HOMES = {
+    **dict.fromkeys(
+        ("Defaults", "Messages", "Method", "Motion", "Needs"), "swarm_agents.methods.base"
+    ),
     "Comparison": "swarm.results.comparison.results",
     "Design": "swarm.designs.model",
     "Interrupted": "swarm.api",

@@ -26,6 +26,10 @@ class LinkSpec(Struct, frozen=True):
     """The nominal share of messages lost on the way there. It too serves until it is measured."""
     roomy: bool = True
     """Whether the link has the bandwidth for extra copies of a message."""
+    degree: int = 1
+    """How many designed links the peer has."""
+    outage: float = 0.0
+    """For how long the link may be away, and yet be waited for."""
 
 
 class AgentSpec(Struct, frozen=True, kw_only=True):
@@ -42,6 +46,7 @@ class AgentSpec(Struct, frozen=True, kw_only=True):
     """The agent's data from each of these times on."""
 
     method: str = "splitting"
+    """As `methods.load` takes it."""
     mode: Literal["lockstep", "async", "auto"] = "auto"
     copies: bool = False
     """Whether a link that loses messages gets each one several times."""
@@ -51,10 +56,11 @@ class AgentSpec(Struct, frozen=True, kw_only=True):
     """Whether the swarm may change `alpha` as it goes, and leap to its recent average."""
     adapt_from: int = 0
     """The first round in which it may."""
-    uneven_step: float | None = None
-    """If `Z` is not `W`: the design's best `alpha` for terms of curvature 1."""
+    may_diverge: bool = False
+    """Whether no theorem keeps the iterates bounded."""
+    seed: int = 0
     options: dict[str, Any] = {}
-    """What a method other than splitting needs beside the above."""
+    """For `Method.options`."""
 
     tolerance: float
     max_rounds: int

@@ -1,99 +1,176 @@
-"""Each baseline's automatic steps, and what else sets its agents apart from splitting's."""
+"""All that each agent is told before a run: its links, its steps and its timers."""
 
-import math
+from collections import Counter
+from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
 from scipy.sparse.linalg import eigsh
 
 from swarm.designs.convergence import model_of
+from swarm.designs.graphs import ranks, weights_on
+from swarm.designs.model import Design
+from swarm.designs.timing import ROOMY
+from swarm.errors import InputError
+from swarm.files.spelling import quoted, suggest
+from swarm.planning import steps
 from swarm.planning.topology import Wiring
-from swarm.problems.base import Traits
+from swarm.problems.base import Problem
 from swarm.scenario.algorithm import AlgorithmSettings
-from swarm_agents.runtime.deadlines import GRACE
-from swarm_agents.spec import AgentSpec
+from swarm.scenario.model import Scenario
+from swarm_agents.methods import BUILT_IN
+from swarm_agents.methods.base import Defaults, Facts, Method
+from swarm_agents.runtime.schedules.deadlines import GRACE
+from swarm_agents.spec import AgentSpec, LinkSpec
+from swarm_broker.network import NetworkSpec
 
-NORM = 0.99
-"""Of the primal-dual methods' weights. Their theory allows up to 1."""
-FEWEST_MATCHINGS = 32
-
-RELAXED = ("admm", "pdhg", "centralized")
-"""The methods whose automatic `gamma` is above 1/2, which is no relaxation."""
+SUSPECT_ROUNDS = 12
 
 
-def adjust(
-    specs: list[AgentSpec], wiring: Wiring, settings: AlgorithmSettings, traits: Traits
+def make_specs(
+    scenario: Scenario,
+    kind: type[Method],
+    problems: list[tuple[float, Problem]],
+    design: Design,
+    network: NetworkSpec,
 ) -> list[AgentSpec]:
-    """Turn the specs that splitting would have on these links into the baseline's own."""
-    method = wiring.method
-    smooth = traits.smoothness is not None and bool(np.any(traits.convexity))
-    scale = _scale(wiring) if method in ("p_extra", "pdhg") else 0.5
-    curvature = model_of(wiring.context).scale or traits.curvature
-    alpha = settings.step_scale * _step(wiring, scale, smooth) / curvature
-    gamma = 0.5 if method not in RELAXED else 0.9 if smooth else 0.8
-    lossy = method == "gossip" or (method == "admm" and settings.mode != "lockstep")
+    settings, problem = scenario.algorithm, problems[0][1]
+    links = _links(design, network)
+    defaults, adaptation = _steps(settings, kind, design, problem)
     common: dict[str, Any] = {
-        "mode": "async" if lossy else "lockstep",
-        "alpha": alpha if settings.alpha == "auto" else settings.alpha,
-        "gamma": gamma if settings.gamma == "auto" else settings.gamma,
-        "adapt": specs[0].adapt and not smooth and method != "gossip",
-        "adapt_from": 0,
-        **_timing(specs, wiring),
+        "rank": ranks(design.order).tolist(),
+        "method": settings.method,
+        "mode": _mode(settings, kind),
+        "copies": settings.mode == "auto",
+        "alpha": defaults.alpha if settings.alpha == "auto" else settings.alpha,
+        "gamma": defaults.gamma if settings.gamma == "auto" else settings.gamma,
+        "may_diverge": settings.unchecked
+        or not kind.needs.skips
+        or settings.method not in BUILT_IN,
+        "seed": scenario.seed,
+        "tolerance": scenario.stop.tolerance,
+        "max_rounds": scenario.stop.max_rounds,
+        "log_every": scenario.logging.every,
+        "log_iterates": scenario.logging.iterates,
+        **adaptation,
+        **_timers(settings, kind, design, network, links),
     }
-    options: list[dict[str, Any]] = [{"scale": scale}] * len(specs)
-    if method == "gossip":
-        count, partners = _matchings(wiring)
-        shared = {"seed": wiring.context.seed, "decay": 1.0 if smooth else 0.75, "matchings": count}
-        options = [{**shared, "partners": own} for own in partners]
-    return [replace(spec, options=own, **common) for spec, own in zip(specs, options, strict=True)]
+    return [
+        AgentSpec(
+            id=agent,
+            links=links[agent],
+            radio=network.reach(agent),
+            recipe=problem.recipe(agent),
+            changes=[(at, changed.recipe(agent)) for at, changed in problems[1:]],
+            options=_options(settings, defaults, agent),
+            **common,
+        )
+        for agent in range(problem.agents)
+    ]
 
 
-def _timing(specs: list[AgentSpec], wiring: Wiring) -> dict[str, Any]:
-    """A hop to or from a hub is late after a round trip, and any other value after one way."""
-    slowest = max((link.round_trip for spec in specs for link in spec.links), default=0.0)
-    if wiring.hub is not None:
-        return {"first_root": wiring.hub, "round_time": slowest, "stretch": 1.0}
-    margin = 1 + GRACE if wiring.method == "gossip" else 1.0
-    round_time = max(wiring.round_time, margin * slowest / 2)
-    return {"round_time": round_time, "stretch": round_time / slowest if slowest else 1.0}
+def _mode(settings: AlgorithmSettings, kind: type[Method]) -> str:
+    """Only a method that takes the latest messages can go on without one."""
+    if kind.delivery != "latest":
+        return "lockstep"
+    if kind.needs.weights == "design" or (settings.mode == "lockstep" and not kind.needs.slots):
+        return settings.mode
+    return "async"
 
 
-def _scale(wiring: Wiring) -> float:
-    """The factor on `W` that gives it the norm `NORM`."""
-    if not wiring.links:
-        return 1.0
-    start = np.random.default_rng(0).normal(size=len(wiring.order))
-    return NORM / float(eigsh(wiring.W, k=1, v0=start, return_eigenvectors=False)[0])
+def _steps(
+    settings: AlgorithmSettings, kind: type[Method], design: Design, problem: Problem
+) -> tuple[Defaults, dict[str, Any]]:
+    """The steps to start with, and whether they may change."""
+    adapt = settings.adapts and kind.needs.adapts
+    if isinstance(design, Wiring):
+        facts = _facts(design, problem)
+        defaults = kind.defaults(facts)
+        scaled = defaults._replace(alpha=settings.step_scale * defaults.alpha)
+        return scaled, {"adapt": adapt and not facts.smooth}
+    alpha = steps.first_alpha(settings, design, problem.traits())
+    options = {"uneven_step": steps.uneven_step(design), "leaps": adapt}
+    defaults = Defaults(alpha, steps.relaxation(settings, design), options)
+    return defaults, {"adapt": adapt, "adapt_from": steps.trusted_rounds(design)}
 
 
-def _step(wiring: Wiring, scale: float, smooth: bool) -> float:
-    """The step for a curvature of 1. On a graph, a little under what damps its slowest mode
-    critically, since terms differ in their curvature.
-    """
-    if wiring.hub is not None or not wiring.links:
-        return 1.0
-    if wiring.method == "gossip":
-        return 1.0 if smooth else 2.0
-    gap = min(scale * wiring.connectivity, 1.0)
-    if wiring.method == "admm":
-        return 0.8 * math.sqrt(gap * (2 - gap))
-    return 1.4 * math.sqrt(gap)
+def _facts(wiring: Wiring, problem: Problem) -> Facts:
+    traits, context = problem.traits(), wiring.context
+
+    @cache
+    def spectrum() -> tuple[float, float]:
+        if not wiring.links:
+            return 0.0, 0.0
+        start = np.random.default_rng(0).normal(size=context.agents)
+        largest = float(eigsh(wiring.W, k=1, v0=start, return_eigenvectors=False)[0])
+        return wiring.unit * wiring.connectivity, wiring.unit * largest
+
+    return Facts(
+        agents=context.agents,
+        links=wiring.links,
+        seed=context.seed,
+        curvature=model_of(context).scale or traits.curvature,
+        smooth=traits.smoothness is not None and bool(np.any(traits.convexity)),
+        lipschitz=cache(lambda: problem.lipschitz() or traits.curvature),
+        spectrum=spectrum,
+    )
 
 
-def _matchings(wiring: Wiring) -> tuple[int, list[list[tuple[int, int]]]]:
-    """Random maximal matchings that use every link: their number, and each agent's partners."""
-    random, links = np.random.default_rng(wiring.context.seed), wiring.links
-    partners: list[list[tuple[int, int]]] = [[] for _ in wiring.order]
-    used, count = np.zeros(len(links), dtype=bool), 0
-    while count < FEWEST_MATCHINGS or not used.all():
-        paired: set[int] = set()
-        for index in np.argsort(used + random.random(len(links))).tolist():
-            one, other = links[index]
-            if one not in paired and other not in paired:
-                paired.update((one, other))
-                partners[one].append((count, other))
-                partners[other].append((count, one))
-                used[index] = True
-        count += 1
-    return count, partners
+def _options(settings: AlgorithmSettings, defaults: Defaults, agent: int) -> dict[str, Any]:
+    own = defaults.options if isinstance(defaults.options, Mapping) else defaults.options[agent]
+    if settings.method in BUILT_IN:
+        for key, value in settings.options.items():
+            if key not in own:
+                mend = suggest(key, own) if own else "it takes none"
+                raise InputError(f"algorithm.options: {settings.method} has no {key!r}; {mend}")
+            if isinstance(own[key], float) and not (isinstance(value, int | float) and value >= 0):
+                raise InputError(f"algorithm.options.{key}: needs a number, not {quoted(value)}")
+    return {**own, **settings.options}
+
+
+def _timers(
+    settings: AlgorithmSettings,
+    kind: type[Method],
+    design: Design,
+    network: NetworkSpec,
+    links: list[list[LinkSpec]],
+) -> dict[str, Any]:
+    """A value is late after a round trip if it follows an order or a hub, else after one way."""
+    slowest = max((link.round_trip for own in links for link in own), default=0.0)
+    round_time, root = max(design.round_time, slowest), design.checks.root
+    burst = min(max((network.link(*pair).burst for pair in design.links), default=1.0), 10.0)
+    silence = max(1.0, SUSPECT_ROUNDS * burst * round_time)
+    suspect_after = settings.suspect_after or silence * (10 if settings.mode == "lockstep" else 1)
+    if isinstance(design, Wiring) and design.hub is not None:
+        round_time, root = slowest, design.hub
+    elif isinstance(design, Wiring):
+        round_time = max(design.round_time, (1 + GRACE * kind.needs.slots) * slowest / 2)
+    return {
+        "round_time": round_time,
+        "stretch": round_time / slowest if slowest else 1.0,
+        "check_every": design.checks.every,
+        "first_root": root,
+        "suspect_after": suspect_after if settings.repair else None,
+    }
+
+
+def _links(design: Design, network: NetworkSpec) -> list[list[LinkSpec]]:
+    """Each agent's own rows of the design."""
+    context = design.context
+    links: list[list[LinkSpec]] = [[] for _ in design.order]
+    if not design.links:
+        return links
+    edges = np.array(design.links)
+    weights = weights_on(design.Z, edges).tolist(), weights_on(design.W, edges).tolist()
+    size, degrees = context.message_bytes, Counter(edges.ravel().tolist())
+    for (i, j), z, w in zip(design.links, *weights, strict=True):
+        ways = [(near, far, context.link(near, far)) for near, far in ((i, j), (j, i))]
+        trip = sum(link.latency + link.sending(size) for _, _, link in ways)
+        trip += (network.link(i, j).jitter + network.link(j, i).jitter) / 2
+        outage = 1.5 * network.longest_outage(i, j)
+        for near, far, link in ways:
+            roomy = link.sending(size) <= ROOMY * trip
+            back = trip + context.compute[far]
+            links[near].append(LinkSpec(far, z, w, back, link.loss, roomy, degrees[far], outage))
+    return links

@@ -15,11 +15,10 @@ from swarm.designs.graphs import Edges, adjacency, as_edges, degrees, laplacian_
 from swarm.designs.model import Design
 from swarm.designs.rules import read_rules
 from swarm.designs.settings import DesignSettings
-from swarm_agents.runtime.deadlines import GRACE
+from swarm_agents.methods.base import Method, Needs
+from swarm_agents.runtime.schedules.deadlines import GRACE
 from swarm_agents.wire.serialization import Array
 
-AVERAGING = ("progressive_hedging", "centralized")
-"""The methods whose rounds go through a hub."""
 MOST_DEGREE = 32
 """Above this mean degree, the radio graph gives way to the designed one."""
 _SEARCH_WORK = 2e7
@@ -34,7 +33,10 @@ class Wiring(Design):
     """
 
     cycle: timing.Cycle
+    needs: Needs
     hub: int | None = None
+    unit: float = 1.0
+    """`W` times this is the Laplacian of the agents' `mixing`."""
 
     @cached_property
     def levels(self) -> list[int]:
@@ -49,9 +51,9 @@ class Wiring(Design):
         """Without the stopping test. Gossip's is for a round in which every agent has a partner."""
         size, links = self.context.message_bytes, len(self.links)
         if self.hub is None:
-            return size * (len(self.order) // 2 * 2 if self.method == "gossip" else 2 * links)
+            return size * (len(self.order) // 2 * 2 if self.needs.slots else 2 * links)
         hops = csgraph.dijkstra(abs(self.W), indices=self.hub, unweighted=True).sum()
-        relayed = int(hops) - links if self.method == "centralized" else 0
+        relayed = int(hops) - links if self.needs.relayed else 0
         return 2 * links * (size + FRAME_OVERHEAD) + relayed * (size - FRAME_OVERHEAD)
 
     def to_json(self, dense: bool = False) -> dict[str, Any]:
@@ -59,35 +61,42 @@ class Wiring(Design):
         return kept if self.hub is None else kept | {"hub": self.hub}
 
 
-def wire(method: str, settings: DesignSettings, context: DesignContext) -> Wiring:
+def wire(
+    method: str, kind: type[Method], settings: DesignSettings, context: DesignContext
+) -> Wiring:
     """Raises `InputError` if the radio graph, or the design that is asked for, will not do."""
     order = list(range(context.agents))
-    edges, weights = _allowed(method, settings, context)
+    needs, averages = kind.needs, kind.delivery == "average"
+    edges, weights = _allowed(averages, settings, context)
     if not len(edges):
         alone = sparse.csr_array((1, 1))
-        return Wiring(method, order, alone, alone, context, timing.Cycle(context.compute[0], [0]))
+        return Wiring(
+            method, order, alone, alone, context, timing.Cycle(context.compute[0], [0]), needs
+        )
     hub = None
-    if method in AVERAGING:
+    if averages:
         hub, edges, cycle = _tree(edges, context)
         weights = None
     else:
         trips = timing.round_trips(context, edges)
         slowest = timing.Cycle(float(trips.max()) / 2, edges[trips.argmax()].tolist())
         cycle = max(slowest, timing.Cycle(max(context.compute), [int(np.argmax(context.compute))]))
-    if method == "gossip":
+    if needs.slots:
         cycle = cycle._replace(time=cycle.time * (1 + GRACE))
-    if weights is None and method == "p_extra":
+    if needs.weights == "metropolis" or (needs.weights == "degree" and weights is None):
         weights = 1 / (1 + degrees(context.agents, edges)[edges].max(axis=1))  # Metropolis
     matrices = laplacian_design(order, edges, 1.0 if weights is None else weights)
-    return Wiring(method, *matrices, context, cycle, hub)
+    exact = weights is not None and needs.weights == "metropolis"
+    unit = float(np.sum(weights)) / context.agents if exact else 1.0
+    return Wiring(method, *matrices, context, cycle, needs, hub, unit)
 
 
 def _allowed(
-    method: str, settings: DesignSettings, context: DesignContext
+    averages: bool, settings: DesignSettings, context: DesignContext
 ) -> tuple[Edges, Array | None]:
     """Every radio link, unless the scenario asks for a design: then its links and weights."""
     rules = read_rules(settings, context)
-    dense = 2 * len(rules.links) > MOST_DEGREE * context.agents and method not in AVERAGING
+    dense = 2 * len(rules.links) > MOST_DEGREE * context.agents and not averages
     if settings.method == "auto" and not rules.capped and not dense:
         return rules.links, None
     design = build_design(settings, context)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from swarm.files.limits import MAX_FILE_BYTES
+from swarm_agents.methods import PICKLED
 
 INPUTS = "inputs"
 
@@ -26,8 +27,8 @@ class Inputs:
             return self._copy(value, value.parent)
         if isinstance(value, dict):
             return {
-                key: self._factory(item, value.get("arguments"))
-                if key == "factory"
+                key: self._code(item, value.get("arguments") or value.get("options"))
+                if key in ("factory", "method")
                 else self.localise(item)
                 for key, item in value.items()
             }
@@ -35,10 +36,12 @@ class Inputs:
             return [item if type(item) is float else self.localise(item) for item in value]
         return value.tolist() if hasattr(value, "tolist") else value
 
-    def _factory(self, named: Any, arguments: Any) -> Any:
+    def _code(self, named: Any, arguments: Any) -> Any:
         file, _, function = str(named).rpartition(":")
         if not _is_file(script := Path(file)):
             return self.localise(named)
+        if script.suffix == PICKLED and _is_file(source := script.with_suffix(".py")):
+            self._copy(source, script.parent)
         passed = arguments.values() if isinstance(arguments, dict) else ()
         names = [script.name, *(name for name in passed if isinstance(name, str))]
         for companion in _companions(names, script.parent, script.parent, set()):

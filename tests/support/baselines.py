@@ -32,3 +32,11 @@ def rounds_of(folder, field):
     """A field of the logged rounds, by round and then by agent."""
     logs = [read_log(folder / "agents" / f"{i}.jsonl", "round") for i in range(len(CENTERS))]
     return np.array([[record[field] for record in row] for row in zip(*logs, strict=False)])
+
+
+def metropolis():
+    """The mixing matrix of `LINKS`."""
+    degree, W = np.bincount(np.ravel(LINKS)), np.zeros((6, 6))
+    for i, j in LINKS:
+        W[i, j] = W[j, i] = 1 / (1 + max(degree[i], degree[j]))
+    return W + np.diag(1 - W.sum(axis=1))

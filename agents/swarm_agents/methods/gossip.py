@@ -1,75 +1,64 @@
 """Randomized gossip with proximal steps.
 
-Time is cut into slots of about one latency. In each, a random matching pairs the agents off. An
-agent averages its point with its partner's, and takes a prox step that shrinks as slots pass:
+In each time slot, a random matching pairs the agents off. An agent averages its point with its
+partner's, and takes a prox step that shrinks as slots pass:
 
     x <- prox of alpha_k f_i  at  (x + x_j) / 2        alpha_k = alpha / (1 + k) ** decay
 
-Nothing is waited for or sent again. The error is of the order of the step, so it falls like a
-power of the time and not geometrically.
+The error is of the order of the step, so it falls like a power of the time, not geometrically.
 """
 
-import math
 from hashlib import blake2b
 
 import numpy as np
 
-from swarm_agents.runtime.deadlines import TICK
-from swarm_agents.runtime.links import NEVER, Link
-from swarm_agents.runtime.peer import Peer
-from swarm_agents.spec import AgentSpec, LinkSpec
-from swarm_agents.wire.serialization import Array
+from swarm_agents.methods.base import Defaults, Facts, Heard, Message, Method, Needs
 
 SPARE_EVERY = 4
 """A recruited link is in no matching. It is used in one of so many slots."""
+FEWEST_MATCHINGS = 32
 
 
-class Gossip(Peer[Link]):
-    """Its `options`: `seed`, `decay`, the number of `matchings`, and its `partners` in them."""
+class Gossip(Method):
+    delivery = "latest"
+    needs = Needs(weights="equal", skips=True, slots=True)
 
-    def __init__(self, spec: AgentSpec, incarnation: int, checkpoint: bytes | None) -> None:
-        super().__init__(spec, incarnation, checkpoint)
-        self._partners: dict[int, int] = dict(spec.options["partners"])
-        self._length = max(spec.round_time, TICK)
-        self._slot: int | None = None
-        self._stride = 1
-        self._age = 0.0
+    def start(self) -> None:
+        pass
 
-    def make_link(self, spec: LinkSpec, spare: bool) -> Link:
-        link = Link(spec, spare)
-        link.lag, link.width, link.out = NEVER, self.x.nbytes, b""
-        return link
-
-    def pace(self, now: float) -> None:
-        slot = math.floor(now / self._length + 1e-9)
-        if slot == self._slot:
-            self._retry_at = (slot + 1) * self._length
-            return
+    def step(self, heard: Heard) -> Message:
+        near, options = self.neighbourhood, self.options
         # A slow agent's step covers the slots that it has missed, or its term would count less.
-        paused = self._slot is None or now - self._ended > 2 * self._length
-        self._stride = 1 if paused or self._slot is None else slot - self._slot
-        changed = max((at for at, _ in self.spec.changes if at <= now), default=0.0)
-        self._slot, self._age = slot, (now - changed) / self._length
-        self._solve(now)
-
-    def prepare(self) -> tuple[Array, float]:
-        heard = [np.frombuffer(link.value) for link in self.active if link.value]
-        for link in self.active:
-            link.value = b""
-        y = sum(heard, self.x) / (1 + len(heard))
-        if not math.isfinite(y.dot(y)):
-            self.rejected += 1
-            y = self.x
-        return y, self._stride * self.alpha / (1 + self._age) ** self.spec.options["decay"]
-
-    def publish(self, x: Array) -> None:
-        options = self.spec.options
-        digest = blake2b(f"{options['seed']} {self._slot}".encode(), digest_size=8).digest()
+        step = near.stride * self.alpha / (1 + near.age) ** options["decay"]
+        self.x = self.prox(sum(heard.values(), self.x) / (1 + len(heard)), step)
+        digest = blake2b(f"{options['seed']} {near.slot}".encode(), digest_size=8).digest()
         rest, matching = divmod(int.from_bytes(digest), options["matchings"])
-        partner, spares = self._partners.get(matching), rest % SPARE_EVERY == 0
-        self.shared = x.tobytes()
-        for link in self.active:
-            link.out = None if link.peer == partner or (spares and link.spare) else b""
+        partners = {options["partners"].get(matching), *(() if rest % SPARE_EVERY else near.spare)}
+        return {j: self.x for j in self.mixing if j in partners}
 
-    def audience(self) -> list[Link]:
-        return [link for link in self.active if link.out is None]
+    def relink(self) -> None:
+        """Nothing is kept for a link."""
+
+    @classmethod
+    def defaults(cls, facts: Facts) -> Defaults:
+        count, partners = matchings(facts)
+        common = {"seed": facts.seed, "decay": 1.0 if facts.smooth else 0.75, "matchings": count}
+        step = 1.0 if facts.smooth or not facts.links else 2.0
+        return Defaults(
+            step / facts.curvature, options=[common | {"partners": p} for p in partners]
+        )
+
+
+def matchings(facts: Facts) -> tuple[int, list[dict[int, int]]]:
+    """Random maximal matchings that use every link: their number, and each agent's partners."""
+    random, links = np.random.default_rng(facts.seed), facts.links
+    partners: list[dict[int, int]] = [{} for _ in range(facts.agents)]
+    used, count = np.zeros(len(links), dtype=bool), 0
+    while count < FEWEST_MATCHINGS or not used.all():
+        for index in np.argsort(used + random.random(len(links))).tolist():
+            one, other = links[index]
+            if count not in partners[one] and count not in partners[other]:
+                partners[one][count], partners[other][count] = other, one
+                used[index] = True
+        count += 1
+    return count, partners

@@ -15,17 +15,12 @@ A link with `w = 0` has nothing to send back: its earlier end keeps the total, a
 `rho x_j - psi` ready made.
 """
 
-import math
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarm_agents.methods.window import Window
-from swarm_agents.runtime.adaptation import Motion
-from swarm_agents.runtime.links import NEVER, Link
-from swarm_agents.runtime.peer import Peer
-from swarm_agents.spec import AgentSpec, LinkSpec
+from swarm_agents.methods.base import Heard, Message, Messages, Method, Motion, Needs
 from swarm_agents.wire.serialization import Array
 
 LONE_STEP, LONGEST_LONE_STEP = 1e2, 1e8
@@ -34,235 +29,215 @@ HISTORY = 16
 """How many rounds of totals an owner remembers."""
 
 
-class Edge(Link):
-    __slots__ = ("earlier", "pull", "total", "version", "w", "z")
+class Edge(NamedTuple):
+    """A link's state, when it is not a row of `Splitting`'s arrays."""
 
-    def __init__(self, spec: LinkSpec, spare: bool, earlier: bool) -> None:
-        super().__init__(spec, spare)
-        self.z, self.w = spec.z, spec.w
-        self.earlier = earlier
-        """Whether the peer solves first."""
-        self.total = b""
-        """At the end that holds it, the total to build on."""
-        self.pull = 0.0
-        """The pull that goes with that total."""
-        self.version = 0.0
-        """The round in which this end sent that total."""
-
-    def repull(self, pull: float, x: Array) -> None:
-        """Change the pull and keep the multiplier, `psi - rho x_j / 2`."""
-        self.total = (np.frombuffer(self.total) + (pull - self.pull) / 2 * x).tobytes()
-        self.pull = pull
+    value: Array
+    """The last message."""
+    note: float
+    """With a total, its pull. With a resolvent, the round of the total that it used."""
+    round: int = -1
+    offer: Array | None = None
+    """At the owner: the last total sent, and its pull."""
+    pull: float = 0.0
 
 
-class Splitting(Peer[Edge]):
-    def __init__(self, spec: AgentSpec, incarnation: int, checkpoint: bytes | None) -> None:
-        super().__init__(spec, incarnation, checkpoint)
-        self._size = self.goal.size
-        self._owned: list[Edge] = []
-        self._given: list[Edge] = []
-        self._fed: list[Edge] = []
-        self._key: list[float] | None = None
-        self._weights = self._gains = np.empty(0)
-        self._prox_step = 1.0
-        self._lone_step = LONE_STEP
-        self._basis: tuple[list[Edge], list[Edge], Array, Array] = [], [], self.x, self.x
-        self._history: deque[tuple[int, list[Edge], list[float], bytes]] = deque(maxlen=HISTORY)
-        self._checked = self._gradient = self.x
-        self._multipliers: Array | None = None
-        self._window = Window()
-        self._window_round = 0
-        self._leap: tuple[int, Array] | None = None
-        """Since which round the average totals have been on offer, and those totals."""
+class Splitting(Method):
+    """Its arrays have a row for each neighbour that sends to it. Links that it owns come first."""
 
-    def make_link(self, spec: LinkSpec, spare: bool) -> Edge:
-        rank = self.spec.rank
-        edge = Edge(spec, spare, rank[spec.peer] < rank[self.spec.id])
-        edge.width = 8 * self._size
-        self._reset(edge)
-        return edge
+    delivery = "latest"
+    needs = Needs(weights="design", skips=True, adapts=True)
 
-    def _reset(self, edge: Edge) -> None:
-        """Start a link as if both ends agreed on this agent's resolvent, with no multiplier."""
-        edge.pull = edge.note = edge.out_note = edge.z / self.alpha
-        edge.total = edge.value = (edge.pull / 2 * self.x).tobytes()
-        edge.two_way = edge.w != 0
-        edge.ordered = not edge.two_way and self.spec.mode == "lockstep"
-        edge.lag = 0 if edge.earlier else 1 if edge.two_way else NEVER
-        if not edge.two_way:
-            edge.out = b"" if edge.earlier else edge.total
-        elif edge.earlier:
-            edge.value, edge.note, edge.out = self.x.tobytes(), edge.version, edge.total
-        else:
-            edge.out, edge.out_note = None, -1.0
+    def start(self) -> None:
+        self.edges: dict[int, Edge] = {}
+        self.senders: list[int] = []
+        self.history: deque[tuple[int, list[int], Array, list[float]]] = deque(maxlen=HISTORY)
+        self.checked = self.slope = self.y = self.x
+        self.window = 0
+        self.relink()
 
-    def mend(self) -> None:
-        """Turn to `Z = W =` a Laplacian, the one kind of design that stays valid as links go."""
-        super().mend()
-        for edge in self.links.values():
-            changed = edge.w == 0 or edge.z <= 0
-            edge.z = edge.w = max(abs(edge.z), abs(edge.w))
-            if changed:
-                edge.round = edge.used = edge.acked = -1
-                self._reset(edge)
+    def step(self, heard: Heard) -> Message:
+        if not self.mixing:
+            return self.alone()
+        self.take(heard)
+        if self.neighbourhood.window != self.window:
+            self.open_window()
+        count, values = len(self.owned), self.values
+        if self.notes[count:] != self.their_pulls or self.alpha != self.weighed_alpha:
+            self.reweigh()
+        y = self.weights.dot(values)
+        if self.fed:
+            y += self.fed_totals.sum(axis=0) * self.prox_step
+        if count:
+            self.choose_totals()
+            y -= self.shares.dot(self.totals)
+        self.y, self.x = y, self.prox(y, self.prox_step)
+        if count:
+            offers = self.x - values[:count]
+            offers *= self.gains
+            offers += self.totals
+            if self.options["leaps"]:
+                self.average(offers)
+            self.offers, self.offered_pulls = offers, self.pulls
+            self.history.append((self.round, self.owned, offers, self.pulls))
+        return self.messages()
 
-    def relink(self) -> None:
-        super().relink()
-        self._owned = [edge for edge in self.active if edge.earlier and edge.two_way]
-        self._given = [edge for edge in self.active if edge.earlier != edge.two_way]
-        self._fed = [edge for edge in self.active if not edge.earlier and not edge.two_way]
-        self._key = self._leap = self._multipliers = None
-        self._lone_step = LONE_STEP
-        self._window.clear()
+    def messages(self) -> Messages:
+        rows, notes = self.offers, self.offered_pulls + self.fed_pulls
+        if self.fed:
+            rows = np.vstack([rows, np.outer(self.fed_pulls, self.x) - self.fed_totals])
+        return Messages(self.x, rows, notes + self.rounds[len(self.owned) :])
 
-    def prepare(self) -> tuple[Array, float]:
-        if not self.active:
-            return self._alone()
-        owned, given, fed, alpha = self._owned, self._given, self._fed, self.alpha
-        if self.waves.order.course.window != self._window_round:
-            self._open_window()
-        key = [edge.note for edge in given]
-        key.append(alpha)
-        if key != self._key:
-            self._reweigh(key)
-        for edge in owned:
-            if edge.note != edge.version:
-                edge.version = edge.note
-                if edge.note == edge.sent and edge.out:
-                    edge.total, edge.pull = edge.out, edge.out_note
-                else:
-                    self._recall(edge)
-            if edge.pull != edge.z / alpha:
-                edge.repull(edge.z / alpha, np.frombuffer(edge.value))
-        rows = [edge.total for edge in owned]
-        rows += [edge.value for edge in owned]
-        for edge in given:
-            rows.append(edge.value)
-            edge.out_note = float(edge.round)
-        rows += [edge.total for edge in fed]
-        stack = np.frombuffer(b"".join(rows)).reshape(-1, self._size)
-        y = self._weights.dot(stack)
-        if not math.isfinite(y.dot(y)):
-            return self._recover()
-        self._basis = owned, fed, stack, self._gains
-        if self.spec.adapt and owned and self._leap is None:
-            self._window.add(stack[: 2 * len(owned)])
-        return y, self._prox_step
+    def alone(self) -> Messages:
+        """With no link: an ever longer proximal step toward this agent's own optimum."""
+        self.x = self.prox(self.x, self.lone_step * self.alpha)
+        self.lone_step = min(1.3 * self.lone_step, LONGEST_LONE_STEP)
+        return Messages(self.x)
 
-    def publish(self, x: Array) -> None:
-        owned, fed, stack, gains = self._basis
-        self.shared = x.tobytes()
-        if owned:
-            count, width = len(owned), 8 * self._size
-            totals = x - stack[count : 2 * count]
-            totals *= gains
-            totals += stack[:count]
-            if self._leap is not None:
-                self._offer_leap(totals, *self._leap)
-            raw, start = totals.tobytes(), 0
-            for edge in owned:
-                edge.out, edge.out_note = raw[start : start + width], edge.pull
-                start += width
-            self._history.append((self.round, owned, [edge.pull for edge in owned], raw))
-        for edge in fed:
-            if not edge.two_way:
-                edge.out = (edge.pull * x - np.frombuffer(edge.total)).tobytes()
-                edge.out_note = edge.pull
+    def take(self, heard: Heard) -> None:
+        """A neighbour's last message serves until its next comes."""
+        if len(heard.rounds) == len(self.senders):
+            self.values, self.notes, self.rounds = heard.stack, heard.notes, [*heard.rounds]
+            return
+        for j, value, note, made in zip(heard, heard.stack, heard.notes, heard.rounds, strict=True):
+            row = self.senders.index(j)
+            self.values[row], self.notes[row], self.rounds[row] = value, note, made
 
-    def motion(self) -> Motion:
-        if not self.active or not self.spec.adapt:
-            return Motion()
-        move, self._checked = self.x - self._checked, self.x
-        share = self.alpha / self._prox_step / 4
-        motion = self._motion_of_totals()._replace(primal=float(move.dot(move)) * share)
-        if self.spec.uneven_step is None or self.mended:
-            return motion
-        # Where Z is not W, multipliers also move in loops that no agent feels.
-        gradient = self.subgradient()
-        move, self._gradient = gradient - self._gradient, gradient
-        scale = self.alpha / self.spec.uneven_step / 4
-        return motion._replace(dual=float(move.dot(move)) * scale**2 / share)
-
-    def _motion_of_totals(self) -> Motion:
-        owned, _, stack, _ = self._basis
-        if not self._window.rounds or not owned:
-            return Motion()
-        count = len(owned)
-        weights = np.array([1 / max(abs(edge.z), abs(edge.w)) for edge in owned])
-        pulls = np.array([[edge.pull] for edge in owned])
-        multipliers = stack[:count] - pulls / 2 * stack[count : 2 * count]
-        before = multipliers if self._multipliers is None else self._multipliers
-        self._multipliers = multipliers
-        totals = np.frombuffer(self._history[-1][3]).reshape(count, -1)
-        moves = (multipliers - before) * self.alpha, totals - stack[:count]
-        squares = np.square([*moves, self._window.mean_step(totals)]).sum(axis=2).dot(weights)
-        return Motion(0.0, *squares.tolist())
-
-    def save(self) -> dict[str, Any]:
-        edges = [edge for edge in self.active if edge.two_way and not edge.spare]
-        return {str(edge.peer): (edge.value, edge.note, edge.out, edge.out_note) for edge in edges}
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        for peer, (value, note, out, out_note) in saved.items():
-            edge = self.links[int(peer)]
-            if edge.earlier:
-                edge.value, edge.total, edge.pull = value, out, out_note
-                edge.out, edge.out_note = out, out_note
-            elif note > 0:
-                edge.value, edge.note = value, note
-
-    def _reweigh(self, key: list[float]) -> None:
+    def reweigh(self) -> None:
         """Work out what each row counts for in the prox's point."""
-        self._key, alpha = key, self.alpha
-        for edge in self._fed:
-            edge.repull(edge.z / alpha, self.x)
-        pulls = [edge.z / alpha for edge in self._owned]
-        every = pulls + key[:-1] + [edge.pull for edge in self._fed]
+        alpha, z = self.alpha, self.neighbourhood.z
+        self.weighed_alpha, self.their_pulls = alpha, self.notes[len(self.owned) :]
+        self.wanted_pulls = [z[j] / alpha for j in self.owned]
+        before, self.fed_pulls = self.fed_pulls, [z[j] / alpha for j in self.fed]
+        self.fed_totals += np.outer(np.subtract(self.fed_pulls, before) / 2, self.x)
+        every = self.wanted_pulls + self.their_pulls + self.fed_pulls
         # Signed pulls of two different alphas can cancel for a round.
         total = sum(every) / 2 if sum(every) > 0 else sum(map(abs, every)) / 2 or 1 / alpha
-        ones = [1.0] * (len(self._given) + len(self._fed))
-        self._weights = np.array([-1.0] * len(pulls) + pulls + ones) / total
-        self._gains = np.array([[self.spec.gamma * edge.w / alpha] for edge in self._owned])
-        self._prox_step = 1 / total
+        self.prox_step = 1 / total
+        self.weights = np.array(self.wanted_pulls + [1.0] * len(self.their_pulls)) / total
+        self.shares = np.full(len(self.owned), self.prox_step)
+        self.gains = np.array([[self.gamma * self.mixing[j] / alpha] for j in self.owned])
 
-    def _open_window(self) -> None:
-        course = self.waves.order.course
-        self._window_round, self._leap = course.window, None
-        if course.leap and self._window.rounds:
-            changes = np.array([edge.z / self.alpha - edge.pull for edge in self._owned])
-            self._leap = self.round + 1, self._window.average(changes)
-        self._window.clear()
+    def choose_totals(self) -> None:
+        """On each link, build on the total that the other end says it used."""
+        count, history = len(self.owned), self.history
+        used = self.notes[:count]
+        if history and used.count(history[-1][0]) == count and used != self.used:
+            self.totals, self.pulls = self.offers, self.offered_pulls
+        elif used != self.used:
+            self.totals, self.pulls = self.totals.copy(), self.pulls.copy()
+            for row, made in enumerate(used):
+                if made != self.used[row]:
+                    self.totals[row], self.pulls[row] = self.recall(row, made)
+        self.used = used
+        if self.pulls != self.wanted_pulls:  # Keep the multiplier, `psi - rho x_j / 2`.
+            change = np.subtract(self.wanted_pulls, self.pulls)[:, None] / 2
+            self.totals, self.pulls = self.totals + change * self.values[:count], self.wanted_pulls
 
-    def _offer_leap(self, totals: Array, since: int, average: Array) -> None:
-        """Offer the average on each link until its other end has built on it."""
-        behind = [row for row, edge in enumerate(self._owned) if edge.version < since]
-        totals[behind] = average[behind]
-        if not behind:
-            self._leap = None
+    def recall(self, row: int, made: float) -> tuple[Array, float]:
+        """A total of an earlier round, and its pull. If it is forgotten, the newest will do."""
+        for number, owned, offers, pulls in reversed(self.history):
+            if number == made and self.owned[row] in owned:
+                then = owned.index(self.owned[row])
+                return offers[then], pulls[then]
+        return self.offers[row], self.offered_pulls[row]
 
-    def _recall(self, edge: Edge) -> None:
-        """Find the older total that the peer used. If it is forgotten, the newest will do."""
-        edge.total, edge.pull = edge.out or edge.total, edge.out_note
-        for number, edges, pulls, raw in reversed(self._history):
-            if number == edge.version and edge in edges:
-                index = edges.index(edge)
-                edge.total = raw[index * edge.width : (index + 1) * edge.width]
-                edge.pull = pulls[index]
-                return
+    def relink(self) -> Message:
+        near, x = self.neighbourhood, self.x
+        self.edges |= self.current_edges()
+        two_way = {j for j, w in self.mixing.items() if w}
+        self.owned = [j for j in self.mixing if j in two_way and j in near.earlier]
+        self.fed = [j for j in self.mixing if j not in two_way and j not in near.earlier]
+        self.senders = [j for j in self.mixing if j not in self.fed]
+        edges = [self.edges.get(j) or self.new_edge(j) for j in self.senders]
+        self.values = np.array([edge.value for edge in edges]).reshape(-1, self.size)
+        self.notes = [edge.note for edge in edges]
+        self.rounds: list[Any] = [edge.round for edge in edges]
+        mine = edges[: len(self.owned)]
+        self.totals = self.offers = np.array([edge.offer for edge in mine]).reshape(-1, self.size)
+        self.pulls = self.offered_pulls = [edge.pull for edge in mine]
+        self.used: list[float] = [-2.0] * len(mine)
+        self.fed_pulls = [near.z[j] / self.alpha for j in self.fed]
+        self.fed_totals = np.outer(self.fed_pulls, x) / 2
+        # Repair makes all links two-way, with positive weights. The others then start afresh.
+        self.lasting = {j for j in two_way if near.z[j] > 0}
+        self.lone_step = LONE_STEP
+        self.multipliers: Array | None = None
+        self.leap: tuple[int, Array] | None = None
+        self.averaged = 0
+        self.reweigh()
+        return self.messages()
 
-    def _recover(self) -> tuple[Array, float]:
-        """Some value is not finite: start the links again from a resolvent that is."""
-        self.rejected += 1
-        if not math.isfinite(self.x.dot(self.x) * 1e100):
-            self.x = np.zeros(self._size)
-        for edge in self.active:
-            self._reset(edge)
-        self._history.clear()
-        self.relink()
-        return self._alone()
+    def new_edge(self, j: int) -> Edge:
+        """As if both ends agreed on this agent's resolvent, with no multiplier."""
+        pull = self.neighbourhood.z[j] / self.alpha
+        total = pull / 2 * self.x
+        return Edge(self.x, 0.0, -1, total, pull) if j in self.owned else Edge(total, pull)
 
-    def _alone(self) -> tuple[Array, float]:
-        """A round that uses no link: an ever longer proximal step toward this agent's optimum."""
-        self._basis = [], [], self.x, self.x
-        step, self._lone_step = self._lone_step, min(1.3 * self._lone_step, LONGEST_LONE_STEP)
-        return self.x, step * self.alpha
+    def current_edges(self) -> dict[int, Edge]:
+        edges = {}
+        for row, j in enumerate(self.senders):
+            edge = Edge(self.values[row], self.notes[row], self.rounds[row])
+            if row < len(self.owned):
+                edge = edge._replace(offer=self.offers[row], pull=self.offered_pulls[row])
+            if j in self.lasting:
+                edges[j] = edge
+        return edges
+
+    def save(self) -> dict[str, Any]:
+        edges = self.current_edges().items()
+        return {"edges": {j: [*edge] for j, edge in edges if j not in self.neighbourhood.spare}}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.senders = []
+        self.edges = {j: Edge(*edge) for j, edge in saved["edges"].items()}
+
+    def average(self, offers: Array) -> None:
+        """Add to the window; or, after a leap, offer its average until each end has built on it."""
+        if self.leap is not None:
+            behind = [row for row, made in enumerate(self.used) if made < self.leap[0]]
+            offers[behind] = self.leap[1][behind]
+            if not behind:
+                self.leap = None
+            return
+        if not self.averaged:
+            self.first_totals, self.total_sum = self.totals, np.zeros_like(offers)
+            self.value_sum = np.zeros_like(offers)
+        self.total_sum += self.totals
+        self.value_sum += self.values[: len(offers)]
+        self.averaged += 1
+
+    def open_window(self) -> None:
+        near = self.neighbourhood
+        self.window, self.leap = near.window, None
+        if near.leap and self.averaged:
+            change = np.subtract([near.z[j] / self.alpha for j in self.owned], self.pulls)
+            mean = (self.total_sum + change[:, None] / 2 * self.value_sum) / self.averaged
+            self.leap = self.round, mean
+        self.averaged = 0
+
+    def motion(self) -> Motion:
+        if not self.mixing:
+            return Motion()
+        move, self.checked = self.x - self.checked, self.x
+        share = self.alpha / self.prox_step / 4
+        motion = self.motion_of_totals()._replace(primal=float(move.dot(move)) * share)
+        if self.options["uneven_step"] is None or self.neighbourhood.repaired:
+            return motion
+        # Where Z is not W, multipliers also move in loops that no agent feels.
+        slope = (self.y - self.x) / self.prox_step
+        move, self.slope = slope - self.slope, slope
+        scale = self.alpha / self.options["uneven_step"] / 4
+        return motion._replace(dual=float(move.dot(move)) * scale**2 / share)
+
+    def motion_of_totals(self) -> Motion:
+        if not self.averaged:
+            return Motion()
+        z, totals = self.neighbourhood.z, self.totals
+        weights = np.array([1 / max(abs(z[j]), abs(self.mixing[j])) for j in self.owned])
+        multipliers = totals - np.array(self.pulls)[:, None] / 2 * self.values[: len(totals)]
+        before = multipliers if self.multipliers is None else self.multipliers
+        self.multipliers = multipliers
+        mean_step = (self.offers - self.first_totals) / self.averaged
+        moves = (multipliers - before) * self.alpha, self.offers - totals, mean_step
+        return Motion(0.0, *np.square(moves).sum(axis=2).dot(weights).tolist())

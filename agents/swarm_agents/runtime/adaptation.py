@@ -6,11 +6,11 @@ problem, so the convergence theorem holds from then on.
 """
 
 import math
-from typing import NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from swarm_agents.methods.base import Motion
 from swarm_agents.problems.base import Decision
 from swarm_agents.spec import AgentSpec
 
@@ -24,22 +24,6 @@ ALPHA_RANGE = 1e8
 """How far `alpha` may move from where it began."""
 SETTLE_ROUNDS = 8
 """The fewest rounds from one change to the next."""
-
-
-class Motion(NamedTuple):
-    """Squared lengths that add up over agents. The first two are since the last check."""
-
-    primal: float = 0.0
-    """How far the resolvents have moved."""
-    dual: float = 0.0
-    """How far the links' multipliers have moved, times `alpha`."""
-    step: float = 0.0
-    """The last round's step in the totals."""
-    mean_step: float = 0.0
-    """The mean step over the window, which is the step that its average point would take."""
-
-    def plus(self, other: "Motion") -> "Motion":
-        return Motion(*(a + b for a, b in zip(self, other, strict=True)))
 
 
 class Course(Struct, array_like=True):

@@ -2,8 +2,9 @@
 
 from msgspec import Struct
 
+from swarm_agents.methods.base import Motion
 from swarm_agents.problems.base import Tally, Verdict
-from swarm_agents.runtime.adaptation import Course, Motion
+from swarm_agents.runtime.adaptation import Course
 
 
 class Order(Struct, array_like=True, omit_defaults=True):

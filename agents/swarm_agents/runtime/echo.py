@@ -12,17 +12,22 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from swarm_agents.methods.base import Motion
 from swarm_agents.problems.base import Goal, Tally, Verdict
 from swarm_agents.runtime import adaptation
-from swarm_agents.runtime.adaptation import Course, Motion
+from swarm_agents.runtime.adaptation import Course
 from swarm_agents.runtime.control import Order, Report
 from swarm_agents.runtime.links import Link
 from swarm_agents.spec import AgentSpec
 from swarm_agents.wire.frames import CHILD, TAKEN, URGENT
-from swarm_agents.wire.serialization import decode, encode
+from swarm_agents.wire.serialization import Array, decode, encode
 
 
-class Waves:
+class MalformedReport(ValueError):
+    """A child's report cannot be read."""
+
+
+class Echo:
     """One agent's part in the waves. Its owner carries the messages."""
 
     def __init__(self, spec: AgentSpec, goal: Goal) -> None:
@@ -80,7 +85,21 @@ class Waves:
                 return False
         return True
 
-    def gather(self, own: Tally | None, motion: Motion) -> Report:
+    def answer(
+        self, pair: tuple[Array, Array], motion: Motion, number: int
+    ) -> dict[str, Any] | None:
+        """Report on a prox's point and subgradient. At the root, returns what `_conclude` does."""
+        own = self.goal.observe(*pair) if self.fits() else None
+        try:
+            report = self._gather(own, motion)
+        except ValueError as error:
+            raise MalformedReport from error
+        if self.parent is None:
+            return self._conclude(report, number)
+        self.report = encode(report)
+        return None
+
+    def _gather(self, own: Tally | None, motion: Motion) -> Report:
         """Merge this agent's observation with its children's reports."""
         members, tally = 1 << self.spec.id, own
         for link in self.links:
@@ -93,7 +112,7 @@ class Waves:
         self.open = False
         return Report(members.to_bytes((self.agents + 7) // 8, "little"), motion, tally)
 
-    def conclude(self, report: Report, number: int) -> dict[str, Any] | None:
+    def _conclude(self, report: Report, number: int) -> dict[str, Any] | None:
         """At the root, issue the next order. Returns what to log, if the goal was judged."""
         old = self.order
         present = int.from_bytes(report.members, "little")

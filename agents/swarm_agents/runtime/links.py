@@ -15,39 +15,50 @@ BEARABLE_LOSS: Final = 0.02
 
 NEVER: Final = 2**31
 """The `lag` of a link that is not waited for."""
+NOTHING: Final = b"\0"
+"""The value of a round in which there is no message."""
+
+MOST_LEAD: Final = 500
+"""An agent goes no more rounds than this without a neighbour. On very fast links it would
+otherwise use up `max_rounds` before that neighbour is suspected."""
+MOST_LEAD_APART: Final = 25
+"""The same, for a link that is known to be away for a while, and will return."""
 
 
 @dataclass(slots=True, eq=False)
 class Link:
-    """One end of a link. A method sets `lag`, `width`, `ordered`, `out` and `out_note`."""
+    """One end of a link."""
 
     spec: LinkSpec
     spare: bool
     """Recruited by repair, and forgotten when it fails."""
     peer: int = field(init=False)
+    z: float = field(init=False)
+    w: float = field(init=False)
+    degree: int = field(init=False)
+    """The peer's."""
+    earlier: bool = False
+    """Whether the peer solves first."""
 
     lag: int = 1
     """Round `k` here needs the peer's value of round `k - lag`."""
     two_way: bool = True
     """Both ends wait for each other. Only such links carry waves and align round numbers."""
-    width: int = 0
-    """The length of a valid value; 0 allows any."""
     ordered: bool = False
     """Deliver every round's value in turn, not just the newest."""
 
     value: bytes = b""
+    """It is emptied once it has been used."""
     note: float = 0.0
     round: int = 0
     """The newest round held; on an ordered link, with none missing before it."""
-    need: int = 0
     used: int = 0
     """What `round` was at the last solve."""
     queue: dict[int, tuple[bytes, float]] = field(default_factory=dict)
 
-    out: bytes | None = None
+    out: bytes | None = b""
     """The value on offer: `None` is the agent's shared one, and `b""` is nothing."""
     out_note: float = 0.0
-    sent: int = 0
     acked: int = 0
     backlog: dict[int, tuple[bytes, float]] = field(default_factory=dict)
     bits: int = HEARS
@@ -81,20 +92,26 @@ class Link:
     def __post_init__(self) -> None:
         spec = self.spec
         self.peer, self.round_trip, self.delay = spec.peer, spec.round_trip, spec.round_trip / 2
+        self.z, self.w, self.degree = spec.z, spec.w, spec.degree
         self._lost = self._tried * spec.loss
         if self.spare:
             self.up, self.bits = False, 0
             self.round = self.used = self.acked = -1
 
-    def answer_time(self) -> float:
-        """How long to allow for an answer.
+    @property
+    def most_lead(self) -> int:
+        return MOST_LEAD_APART if self.spec.outage else MOST_LEAD
+
+    def answer_time(self, number: int) -> float:
+        """How long to allow for an answer after round `number`.
 
         A peer whose last value came late, and was not lost, is out of phase: waiting for it once
         brings the two back into step. On a narrow link a report can hold up several values.
         """
         if not self.spec.roomy:
             return 3 * self.round_trip
-        return 2 * self.round_trip if self.used < self.round < self.need else self.round_trip
+        behind = self.used < self.round <= number - self.lag
+        return 2 * self.round_trip if behind else self.round_trip
 
     def weigh_loss(self) -> None:
         """Send as many copies as the loss of late calls for, unless the link is queueing."""
@@ -118,6 +135,18 @@ class Link:
         while self.round + 1 in self.queue:
             self.round += 1
 
+    def keep(self, number: int, shared: bytes) -> None:
+        """Hold this round's value for an ordered link until it is acknowledged."""
+        self.backlog = {k: item for k, item in self.backlog.items() if k > self.acked}
+        self.backlog[number] = shared if self.out is None else self.out, self.out_note
+        self.spoke = -math.inf  # The next frame carries this round, not the oldest one owed.
+
+    def forget(self, number: int) -> None:
+        """Both ends begin again at round `number`."""
+        self.round = self.used = self.acked = number - 1
+        self.queue.clear()
+        self.backlog.clear()
+
     def unorder(self) -> None:
         """From now on, the newest value will do."""
         if self.queue:
@@ -131,6 +160,6 @@ class Link:
         """The peer has restarted: its counters start again, but its last value still serves."""
         self.life = life
         self.stamp = -math.inf
-        self.round = self.used = self.acked = -1
+        self.forget(0)
         self.wave = self.flags = 0
         self.order = self.report = None

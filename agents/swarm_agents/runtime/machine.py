@@ -5,42 +5,20 @@ scenario time, then drains `machine.out`.
 """
 
 from collections.abc import Iterable
-from importlib import import_module
-from typing import Any, Literal, Protocol
+from typing import Protocol
 
-from msgspec import Struct
-
-from swarm_agents.problems.base import Verdict
+from swarm_agents.methods import BUILT_IN, load
+from swarm_agents.problems import build_goal
+from swarm_agents.runtime.echo import Echo
 from swarm_agents.runtime.outbox import Outbox
+from swarm_agents.runtime.schedules.hub import Hub
+from swarm_agents.runtime.schedules.rounds import Periodic, Rounds, Slotted
+from swarm_agents.runtime.status import Status as Status
+from swarm_agents.runtime.unicast import Unicast
 from swarm_agents.spec import AgentSpec
 from swarm_broker.packets import Delivery
 
-METHODS = {
-    "splitting": "swarm_agents.methods.splitting:Splitting",
-    "progressive_hedging": "swarm_agents.methods.hub:ProgressiveHedging",
-    "p_extra": "swarm_agents.methods.primal_dual:PrimalDual",
-    "pdhg": "swarm_agents.methods.primal_dual:PrimalDual",
-    "admm": "swarm_agents.methods.admm:Admm",
-    "gossip": "swarm_agents.methods.gossip:Gossip",
-    "centralized": "swarm_agents.methods.hub:Centralized",
-}
-
-
-class Status(Struct, frozen=True, kw_only=True):
-    """What an agent tells an observer. Travels with `swarm_agents.wire.serialization`."""
-
-    id: int
-    state: Literal["running", "done", "exhausted"]
-    """`done` holds a verdict and `exhausted` has used its rounds. `done` may resume."""
-    round: int
-    residual: float | None
-    verdict: Verdict | None
-    x: Any
-    """The latest resolvent, as an array."""
-    piece: dict[str, Any]
-    """The agent's share of the answer: see `Goal.piece`."""
-    rejected: int = 0
-    """Malformed and stale frames dropped."""
+METHODS = {name: f"swarm_agents.methods.{name}" for name in BUILT_IN}
 
 
 class Machine(Protocol):
@@ -67,6 +45,12 @@ class Machine(Protocol):
 
 def build(spec: AgentSpec, incarnation: int = 0, checkpoint: bytes | None = None) -> Machine:
     """Make the machine for `spec`. `incarnation` must grow with each restart of this agent."""
-    module, name = METHODS[spec.method].split(":")
-    machine: Machine = getattr(import_module(module), name)(spec, incarnation, checkpoint)
-    return machine
+    kind = load(spec.method)
+    goal = build_goal(spec.recipe, spec.id, len(spec.rank), spec.tolerance)
+    links = Unicast(spec, incarnation, kind, Echo(spec, goal))
+    if kind.delivery == "average":
+        return Hub(kind, links, checkpoint)
+    if kind.needs.slots:
+        return Slotted(kind, links, checkpoint)
+    at_once = kind.delivery == "latest" and kind.needs.weights != "design"
+    return (Periodic if at_once else Rounds)(kind, links, checkpoint)

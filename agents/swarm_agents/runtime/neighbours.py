@@ -1,231 +1,152 @@
-"""An agent's links: sending and receiving frames, and noticing links that fail and return."""
+"""An agent's links, and how it notices those that fail and return."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from struct import error as ShortFrame
-from typing import Any, Final, Generic, TypeVar
+from typing import Any, Final
 
-from swarm_agents.runtime.echo import Waves
-from swarm_agents.runtime.links import PATROLS, Link
+from swarm_agents.methods.base import Method
+from swarm_agents.runtime.echo import Echo
+from swarm_agents.runtime.links import NEVER, PATROLS, Link
 from swarm_agents.runtime.outbox import Outbox
 from swarm_agents.spec import AgentSpec, LinkSpec
-from swarm_agents.wire.frames import (
-    ASK,
-    CHILD,
-    CONTROL,
-    HEAD,
-    HEARS,
-    LENGTH,
-    MENDED,
-    TAKEN,
-    URGENT,
-    VALUE,
-    VERSION,
-    VERSION_BITS,
-)
+from swarm_agents.wire.frames import CHILD, HEARS, MENDED, TAKEN
 from swarm_broker.packets import Delivery
-
-L = TypeVar("L", bound=Link)
 
 DOUBT: Final = 2
 """How many silent heartbeats put a link in doubt."""
 RECRUITS: Final = 2
 """How many outsiders an agent calls at a time."""
 
-_MORE: Final = CONTROL | ASK
-_STATE: Final = VERSION_BITS | HEARS | MENDED
-_SIZE: Final = HEAD.size
-_pack: Final = HEAD.pack
-_unpack: Final = HEAD.unpack_from
+
+def _place(link: Link) -> tuple[int, int]:
+    """Two-way links to earlier agents, then one-way links to later ones, then the rest."""
+    return (2 if link.earlier != link.two_way else int(not link.earlier)), link.peer
 
 
-class Neighbours(ABC, Generic[L]):
-    """The layer under `Peer`. It keeps the links' state current and never starts a solve."""
+class Neighbours:
+    """Keeps the links' state current, and never starts a solve. A subclass has the wire format."""
 
-    def __init__(self, spec: AgentSpec, incarnation: int, waves: Waves) -> None:
-        self.spec = spec
-        self.waves = waves
+    def __init__(self, spec: AgentSpec, life: int, kind: type[Method], echo: Echo) -> None:
+        self.spec, self.echo, self.needs = spec, echo, kind.needs
         self.out = Outbox()
-        self.life = incarnation & 0xFFFF
+        self.life = life & 0xFFFF
         self.round = 0
         self.shared = b""
         """The value for every link whose `out` is `None`."""
-        self.solve_time = 0.0
         self.rejected = 0
         self.mended = False
+        self.aligned = kind.delivery == "reliable" and not kind.needs.skips
+        """Whether every round counts even after a repair, so that agents must agree on one."""
+        self._waited_for = kind.delivery != "average" and not kind.needs.slots
 
-        self.links: dict[int, L] = {}
-        self.active: list[L] = []
-        """The links that are up, by peer."""
+        self.links: dict[int, Link] = {}
+        self.active: list[Link] = []
+        """The links that are up."""
+        self.changed = False
+        """The method has yet to be told of a change in them."""
+        self.joined = False
+        """One of them is new, or leads to an agent that has restarted."""
+        self.since = 0
+        """The round that the swarm last agreed to take up after a repair."""
+        self.newer_since = 0
+        """A later one, that a neighbour has taken up."""
+        self.degree = len(spec.links)
+        """What neighbours are told, for their Metropolis weights."""
         self.missing = 0
-        """How many of them have yet to bring what the next round needs."""
+        """How many active links have yet to bring what the next round needs."""
         self.stage = 0.0
         """The share of them whose peers solve before this agent."""
         self.first_arrival = math.inf
         self.last_peer: int | None = None
-        self.orders: list[L] = []
+        self.orders: list[Link] = []
         """Links that hold an order to look at."""
         self.hurry = False
         """One of those orders is urgent."""
         self.broken = False
         """The wave can no longer be trusted to finish."""
-        self.owed: dict[int, L] = {}
+        self.owed: dict[int, Link] = {}
         """Links that are due an answer."""
-        self._stamp = -math.inf
-        self._pace = 1.0
         self._turn = 7 * spec.id
 
-    @abstractmethod
-    def make_link(self, spec: LinkSpec, spare: bool) -> L:
-        """A link with a value to use until the first one comes, and a value on offer."""
+    def take(self, now: float, deliveries: Iterable[Delivery]) -> None:
+        """Record what has arrived. What is malformed is counted and dropped."""
+        raise NotImplementedError
 
-    def relink(self) -> None:
-        """`active` has changed."""
-        self.active = [link for _, link in sorted(self.links.items()) if link.up]
-        self.waves.links = [link for link in self.active if link.two_way]
-        for link in self.active:
-            link.need = self.round + 1 - link.lag
-            link.sent = self.round
-        self.missing = sum(link.round < link.need for link in self.active)
-        self.stage = sum(link.lag == 0 for link in self.active) / max(len(self.active), 1)
+    def open(self) -> None:
+        """Make the designed links. A restarted agent knows nothing of their other ends."""
+        self.links = {link.peer: self.make_link(link, False) for link in self.spec.links}
+        if self.life:
+            self.mend()
+            for link in self.links.values():
+                link.reborn(0)
+        self.broken = self.joined = bool(self.life)
+        self.refresh()
+        self.weigh_losses()
+
+    def weigh_losses(self) -> None:
+        if self.spec.copies:
+            for link in self.active:
+                link.weigh_loss()
+
+    def make_link(self, spec: LinkSpec, spare: bool) -> Link:
+        link, rank = Link(spec, spare), self.spec.rank
+        link.earlier = self.needs.weights == "design" and rank[spec.peer] < rank[self.spec.id]
+        self._arrange(link)
+        return link
+
+    def _arrange(self, link: Link) -> None:
+        """Say which of the peer's rounds each round here needs."""
+        in_order = self.needs.weights == "design"
+        link.two_way = link.w != 0 or not in_order
+        link.lag = 0 if link.earlier else 1 if link.two_way and self._waited_for else NEVER
+        in_step = self.spec.mode == "lockstep" and self._waited_for and not self.mended
+        link.ordered = self.aligned or (in_step and not (in_order and link.two_way))
+
+    def refresh(self) -> None:
+        """A link has gone down or come up."""
+        up = [link for link in self.links.values() if link.up]
+        up.sort(key=_place)
+        self.active = up
+        self.echo.links = [link for link in up if link.two_way]
+        self.stage = sum(link.lag == 0 for link in up) / max(len(up), 1)
+        self.changed = True
+        self.count_missing()
+
+    def count_missing(self) -> None:
+        self.missing = sum(link.round + link.lag <= self.round for link in self.active)
 
     def mend(self) -> None:
-        """The swarm has begun to repair itself. Called once, and followed by `relink`."""
+        """Turn to `Z = W =` a Laplacian, the one kind of design that stays valid as links go."""
         self.mended = True
         for link in self.links.values():
-            link.unorder()
+            if self.needs.weights == "design":
+                if link.w == 0 or link.z <= 0:
+                    link.round = link.used = link.acked = -1
+                    link.value = link.out = b""
+                    link.queue.clear()
+                link.z = link.w = max(abs(link.z), abs(link.w))
+            if not self.aligned:
+                link.unorder()
+            self._arrange(link)
 
     def log(self, now: float, event: str, **fields: Any) -> None:
         self.out.records.append({"time": now, "event": event, **fields})
 
-    def transmit(self, now: float, links: Iterable[L], flags: int = 0) -> None:
-        """Tell `links` where this agent stands, with whatever they have not acknowledged."""
-        stamp = self._stamp = now if now > self._stamp else math.nextafter(self._stamp, math.inf)
-        flags |= VERSION | MENDED if self.mended else VERSION
-        life, solve, waves = self.life, self.solve_time, self.waves
-        wave = waves.order.wave
-        parent = waves.parent if waves.report is not None else None
-        common: list[tuple[int, bytes]] = []
-        own: list[tuple[int, bytes]] = []
-        for link in links:
-            bits, tail, group = flags | link.bits, b"", own
-            number, note = link.sent, link.out_note
-            if link.up:
-                if link.wave < wave:
-                    if link.two_way:
-                        bits |= CONTROL | URGENT if waves.urgent else CONTROL
-                        tail = LENGTH.pack(len(waves.wire)) + waves.wire
-                elif link is parent and not link.flags & TAKEN and waves.report:
-                    bits |= CONTROL
-                    tail = LENGTH.pack(len(waves.report)) + waves.report
-                if link.acked < number:
-                    value = link.out
-                    if link.ordered and link.spoke > -math.inf and link.acked + 1 in link.backlog:
-                        number = link.acked + 1
-                        value, note = link.backlog[number]
-                    if value is None:
-                        bits |= VALUE
-                        group = common
-                    elif value:
-                        bits |= VALUE
-                        tail += value
-            link.spoke = now
-            link.frames_out += link.copies
-            had, delay = link.frames_in & 0xFFFF, link.delay + solve
-            part = _pack(bits, life, had, number, link.round, wave, stamp, delay, note) + tail
-            group.append((link.peer, part))
-            if link.copies > 1:
-                group += group[-1:] * (link.copies - 1)
-        if common:
-            self.out.sends.append((self.shared, common))
-        if own:
-            self.out.sends.append((b"", own))
-
-    def take(self, now: float, deliveries: Iterable[Delivery]) -> None:
-        """Record what has arrived."""
-        links, usual = self.links, VERSION | HEARS | (MENDED if self.mended else 0)
-        for peer, value, part in deliveries:
-            try:
-                flags, life, had, number, acked, wave, stamp, delay, note = _unpack(part)
-            except ShortFrame:
-                self.rejected += 1
-                continue
-            link = links.get(peer)
-            if link is None or flags & _STATE != usual or life != link.life or not link.up:
-                link = self._meet(now, peer, flags, life, stamp)
-                if link is None:
-                    continue
-                if self.mended:
-                    usual |= MENDED
-                    if not flags & MENDED:
-                        flags &= ~VALUE
-            link.silent = 0.0
-            link.frames_in += 1
-            if stamp > link.stamp:
-                link.frames_through = had
-                link.stamp, link.flags = stamp, flags
-                link.acked, link.wave = acked, wave
-                link.delay = now - stamp
-                change = link.delay + delay - link.round_trip
-                link.round_trip += change * (0.5 if change > 0.0 else 0.04)
-            elif stamp == link.stamp:
-                continue
-            start = _SIZE
-            if flags & _MORE:
-                start = self._control(now, link, flags, wave, part)
-            if not flags & VALUE:
-                continue
-            value = value or part[start:]
-            if number <= link.round or (len(value) != link.width and link.width):
-                self.rejected += 1
-                continue
-            before = link.round
-            if link.ordered:
-                link.enqueue(number, value, note)
-            else:
-                link.round, link.value, link.note = number, value, note
-            if before < link.need <= link.round and link.up:
-                self.missing -= 1
-                self.last_peer = peer
-                if now < self.first_arrival:
-                    self.first_arrival = now
-
-    def _control(self, now: float, link: L, flags: int, wave: int, part: bytes) -> int:
-        """Note a question, an order or a report. Returns where the value starts."""
-        if flags & ASK and now - link.spoke >= link.round_trip / 4:
-            self.owed[link.peer] = link
-        if not flags & CONTROL:
-            return _SIZE
-        start = _SIZE + LENGTH.size
-        end = start + int.from_bytes(part[_SIZE:start], "little")
-        if flags & CHILD:
-            if wave == self.waves.order.wave:
-                link.report = part[start:end]
-                link.bits |= TAKEN
-        elif wave > self.waves.order.wave and wave == link.wave:
-            if link.order is None:
-                self.orders.append(link)
-            link.order = part[start:end]
-            self.hurry |= bool(flags & URGENT)
-        return end
-
-    def _meet(self, now: float, peer: int, flags: int, life: int, stamp: float) -> L | None:
-        """Handle a frame that changes a link's standing. Returns the link, unless it is refused."""
+    def find(self, peer: int, flags: int) -> Link | None:
+        """The link to `peer`. An outsider gets one if it is answering a call, or is needed."""
         link = self.links.get(peer)
-        if flags & VERSION_BITS != VERSION or not math.isfinite(stamp):
-            link = None
-        elif link is None and self._may_recruit(peer):
-            if not flags & HEARS and not (peer in self.waves.order.absent and self._lonely()):
-                return None
-            link = self._recruit(peer)
-        if link is None or life < link.life or (life == link.life and stamp <= link.stamp):
-            self.rejected += 1
-            return None
+        if link is None and self._may_recruit(peer):
+            wanted = flags & HEARS or (peer in self.echo.order.absent and self._lonely())
+            return self._recruit(peer) if wanted else None
+        self.rejected += link is None
+        return link
+
+    def meet(self, now: float, link: Link, flags: int, life: int) -> None:
+        """Take in what a peer says about its link's standing."""
         changed = life > link.life
         if changed:
             link.reborn(life)
-            self.broken = True
+            self.broken = self.joined = True
         if (changed or flags & MENDED) and not self.mended:
             self.mend()
             changed = True
@@ -238,54 +159,63 @@ class Neighbours(ABC, Generic[L]):
             if link.up:
                 self._drop(now, link)
             else:
-                link.up = True
-                self.log(now, "recruit" if link.spare else "link_up", peer=peer)
+                link.up = self.joined = True
+                self.log(now, "recruit" if link.spare else "link_up", peer=link.peer)
         if changed:
-            self.relink()
+            self.refresh()
         if changed or not link.up:
-            self.owed[peer] = link
-        return link
+            self.owed[link.peer] = link
 
-    def patrol(self, now: float, heartbeat: float) -> float:
-        """Drop silent links, call on outsiders and break this end's silence. Returns the pause.
+    def compare(self, link: Link, since: int, degree: int) -> bool:
+        """Note a peer's degree. Returns whether it has taken up the same round as this agent."""
+        if degree != link.degree:
+            link.degree, self.changed = degree, True
+        if since > self.since and since > self.newer_since and link.up:
+            self.newer_since, self.changed = since, True
+        elif since < self.since:
+            self.owed[link.peer] = link
+        return since == self.since
 
-        Silence is counted in pauses, not on the clock, so an agent that was itself held up does
-        not blame its neighbours. A link in doubt is asked often, to outlast a burst of losses.
+    def age(self, now: float, beats: float, heartbeat: float) -> list[Link]:
+        """Drop silent links and call on outsiders. Returns the links that are in doubt.
+
+        Silence is counted in calls, not on the clock, so an agent that was itself held up does
+        not blame its neighbours.
         """
-        dropped = False
+        dropped, doubted = False, False
         for link in list(self.links.values()):
-            link.silent += self._pace
-            if link.bits & HEARS and link.silent > link.limit:
+            link.silent += beats
+            if link.silent <= DOUBT and not link.spare:
+                continue
+            doubted = True
+            if link.bits & HEARS and link.silent > link.limit + link.spec.outage / heartbeat:
                 link.bits &= ~HEARS
                 if link.up:
                     self._drop(now, link)
                     dropped = True
-            if link.spare and not link.bits & HEARS and link.silent > self._call_length(heartbeat):
+            if link.spare and not link.bits & HEARS and link.silent > self.call_length(heartbeat):
                 del self.links[link.peer]
         if dropped:
             if not self.mended:
                 self.mend()
-            self.relink()
-        if self.waves.order.absent and self._lonely():
+            self.refresh()
+        if self.echo.order.absent and self._lonely():
             self._call_outsiders()
-        doubted = [link for link in self.active if link.silent > DOUBT]
-        self.transmit(now, doubted, ASK)
-        quiet = [link for link in self.links.values() if now - link.spoke > 0.9 * heartbeat]
-        self.transmit(now, quiet)
-        self._pace = 0.25 if doubted else 1.0
-        return self._pace * heartbeat
+        if not doubted:
+            return []
+        return [link for link in self.active if link.silent > DOUBT + link.spec.outage / heartbeat]
 
-    def _call_length(self, heartbeat: float) -> float:
+    def call_length(self, heartbeat: float) -> float:
         """How many heartbeats to give an outsider to answer."""
         return 1 + self.spec.round_time / heartbeat
 
-    def _drop(self, now: float, link: L) -> None:
+    def _drop(self, now: float, link: Link) -> None:
         link.up = False
         link.bits &= ~(CHILD | TAKEN)
         link.report = None
         self.log(now, "suspect", peer=link.peer)
-        waves = self.waves
-        if link is waves.parent or waves.verdict is not None or not waves.order.wave:
+        echo = self.echo
+        if link is echo.parent or echo.verdict is not None or not echo.order.wave:
             self.broken = True
 
     def _may_recruit(self, peer: int) -> bool:
@@ -295,12 +225,12 @@ class Neighbours(ABC, Generic[L]):
 
     def _lonely(self) -> bool:
         """Whether this agent has no link up to an agent that its group counts as absent."""
-        absent = self.waves.order.absent
+        absent = self.echo.order.absent
         return not any(link.peer in absent for link in self.active)
 
     def _call_outsiders(self) -> None:
         calls = sum(link.spare and not link.up for link in self.links.values())
-        absent = self.waves.order.absent
+        absent = self.echo.order.absent
         for _ in absent:
             if calls >= RECRUITS:
                 return
@@ -310,7 +240,7 @@ class Neighbours(ABC, Generic[L]):
                 self._recruit(peer)
                 calls += 1
 
-    def _recruit(self, peer: int) -> L:
+    def _recruit(self, peer: int) -> Link:
         designed = self.spec.links
         weight = sum(max(abs(link.z), abs(link.w)) for link in designed) / len(designed)
         trip = max(link.round_trip for link in designed)

@@ -13,6 +13,10 @@ HEAD: Final = Struct("<HHHiiIdfd")
 round; the latest round held from the recipient; the sender's wave; its clock; the delay it sees
 from the recipient plus its own solve time; and one number that goes with the value."""
 
+REPAIR: Final = Struct("<iH")
+"""Follows the header if `MENDED` is set and the method does not skip rounds: the round that the
+sender last took up after a repair, and how many of its links are up."""
+
 LENGTH: Final = Struct("<I")
 
 VALUE: Final = 0x01

@@ -33,6 +33,19 @@ def _from_wire(code: int, data: memoryview) -> Any:
 _encoder = msgspec.msgpack.Encoder(enc_hook=_to_wire)
 
 
+def is_plain(value: object) -> bool:
+    """Whether `value` comes back from `encode` and `decode` as it was."""
+    if type(value) is dict:
+        return all(type(key) in (int, str) and is_plain(item) for key, item in value.items())
+    if type(value) is list:
+        return all(map(is_plain, value))
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype.kind in _DTYPES
+    if type(value) is int:
+        return abs(value) < 2**63
+    return value is None or type(value) in (bool, float, str, bytes)
+
+
 def encode(value: object) -> bytes:
     """Encode structs and builtins. Arrays may stand wherever a field is typed `Any`."""
     return _encoder.encode(value)

@@ -1,12 +1,14 @@
-"""The average over all agents that ends each round of the methods in `swarm_agents.methods.hub`."""
+"""The average over all agents, carried by the waves of the stopping test."""
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from swarm_agents.methods.base import Needs
 from swarm_agents.problems.base import Decision, Goal, Tally
 from swarm_agents.wire.serialization import Array, decode, encode
 
@@ -22,25 +24,26 @@ class _Directive(Struct, array_like=True):
 
 
 class Averaging:
-    """A goal whose waves also average the agents' vectors `2x - v`.
+    """A goal whose waves also average the agents' `vector`s.
 
     If `relayed`, each vector reaches the root whole. Otherwise they are added up on the way.
     """
 
-    def __init__(self, goal: Goal, agent: int, relayed: bool) -> None:
+    def __init__(self, goal: Goal, agent: int, needs: Needs) -> None:
         self.size = goal.size
-        self.piece = goal.piece
         self.directive = _Directive()
         self.tested = False
         """Whether the last decision came from the stopping test."""
-        self._goal, self._agent, self._relayed = goal, agent, relayed
+        self._goal, self._agent, self._relayed = goal, agent, needs.relayed
         self._members = 1
-        self._vector = np.zeros(self.size)
+        self.vector: Array = np.zeros(self.size)
+        self.gradient = getattr(goal, "gradient", None)
 
     def prox(self, y: Array, step: float) -> Array:
-        x = self._goal.prox(y, step)
-        self._vector = 2 * x - y
-        return x
+        return self._goal.prox(y, step)
+
+    def piece(self, settled: bool) -> dict[str, Any]:
+        return self._goal.piece(settled)
 
     def adopt(self, directive: bytes, members: Sequence[int]) -> None:
         self.directive = decode(directive, _Directive) if directive else _Directive()
@@ -51,8 +54,8 @@ class Averaging:
         nothing = np.empty(0)
         own = Tally(nothing, nothing) if self.directive.countdown else self._goal.observe(x, g)
         if self._relayed:
-            return replace(own, items=[(self._agent, self._vector, own.items)])
-        return replace(own, sums=np.concatenate((own.sums, self._vector)))
+            return replace(own, items=[(self._agent, self.vector, own.items)])
+        return replace(own, sums=np.concatenate((own.sums, self.vector)))
 
     def decide(self, tally: Tally) -> Decision:
         if self._relayed:
@@ -60,8 +63,8 @@ class Averaging:
             total = np.sum([vector for _, vector, _ in parcels], axis=0)
             tally = replace(tally, items=[item for _, _, items in parcels for item in items])
         else:
-            total = tally.sums[-self.size :]
-            tally = replace(tally, sums=tally.sums[: -self.size])
+            total = tally.sums[-len(self.vector) :]
+            tally = replace(tally, sums=tally.sums[: -len(self.vector)])
         old = self.directive
         self.tested = not old.countdown
         if self.tested:

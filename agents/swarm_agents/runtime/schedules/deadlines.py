@@ -9,17 +9,14 @@ GRACE = 0.1
 """How long an agent waits past the time at which a value was due, as a share of that time."""
 TICK = 1e-4
 """The shortest wait, in seconds."""
-MOST_LEAD = 500
-"""An agent goes no more rounds than this without a neighbour. On very fast links it would
-otherwise use up `max_rounds` before that neighbour is suspected."""
 
 
-def allowance(spec: AgentSpec, links: Sequence[Link], pacers: Sequence[Link]) -> float:
+def allowance(spec: AgentSpec, links: Sequence[Link], pacers: Sequence[Link], number: int) -> float:
     """How long after an agent's last send the answers on `links` count as late.
 
     With any `pacers`, a slow link gets at most thrice the median of their times.
     """
-    trip = max(link.answer_time() for link in links)
+    trip = max(link.answer_time(number) for link in links)
     if pacers:
         trips = sorted(link.round_trip for link in pacers)
         trip = min(trip, 3 * trips[len(trips) // 2])
@@ -37,6 +34,6 @@ def leeway(spec: AgentSpec, number: int, stage: float) -> float:
     return (1.02 + 0.06 * (number % 4 + stage / 2)) / (1 + GRACE)
 
 
-def outrun(late: Sequence[Link]) -> bool:
+def outrun(late: Sequence[Link], number: int) -> bool:
     """Whether a neighbour has been left too far behind to go on without it."""
-    return any(link.need - link.round > MOST_LEAD for link in late)
+    return any(number + 1 - link.lag - link.round > link.most_lead for link in late)

@@ -1,12 +1,12 @@
-"""How a baseline measures its motion, so that its step can be balanced too."""
+"""How far a primal-dual method has moved, so that the swarm can balance its step."""
 
 import numpy as np
 
-from swarm_agents.runtime.adaptation import Motion
+from swarm_agents.methods.base import Motion
 from swarm_agents.wire.serialization import Array
 
 
-class Odometer:
+class MotionMeter:
     def __init__(self) -> None:
         self._x = self._multipliers = np.empty(0)
 
@@ -18,8 +18,8 @@ class Odometer:
         """
         old_x, old_multipliers = self._x, self._multipliers
         self._x, self._multipliers = x, multipliers.copy()
-        if old_multipliers.shape != multipliers.shape:
+        if old_multipliers.shape != multipliers.shape or not multipliers.size:
             return Motion()
         primal = np.square(x - old_x).sum() / step
-        dual = (np.square(multipliers - old_multipliers) / gains).sum()
+        dual = (np.square(multipliers - old_multipliers).T / gains).sum()
         return Motion(float(primal), float(dual))

@@ -1,0 +1,75 @@
+"""A name under which other processes can load a class that was given in Python."""
+
+import atexit
+import hashlib
+import inspect
+import shutil
+import sys
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from swarm.errors import InputError
+from swarm_agents import methods
+
+
+def name_of_class(kind: type[methods.Method]) -> str:
+    """Its own file, if loading that gives the class. Otherwise a pickle, with the source beside it.
+
+    A notebook has no file, and the running script would start its run again if it were loaded.
+    """
+    name, module = kind.__name__, sys.modules.get(kind.__module__)
+    if kind.__module__.startswith(f"{methods.__name__}."):
+        if methods.BUILT_IN.get(short := kind.__module__.rpartition(".")[2]) == name:
+            return short
+    file = Path(getattr(module, "__file__", None) or "")
+    stands_alone = kind.__module__ != "__main__" and not getattr(module, "__package__", None)
+    if not (stands_alone and file.suffix == ".py" and getattr(module, name, None) is kind):
+        file = _pickled(kind)
+    named = f"{file.resolve()}:{name}"
+    methods.given[named] = kind
+    return named
+
+
+def _pickled(kind: type) -> Path:
+    import cloudpickle
+
+    module = sys.modules.get(kind.__module__)
+    # By value, so that a run folder does not depend on the module's being importable.
+    by_value = module is not None and kind.__module__ != "__main__"
+    try:
+        if by_value:
+            cloudpickle.register_pickle_by_value(module)
+        data = cloudpickle.dumps(kind)
+    except Exception as error:
+        raise InputError(
+            f"the class {kind.__name__} cannot be saved ({error}); put it in a file of its own, "
+            f"and name it as FILE.py:{kind.__name__}"
+        ) from None
+    finally:
+        if by_value:
+            cloudpickle.unregister_pickle_by_value(module)
+    file = _scratch() / hashlib.sha256(data).hexdigest()[:16] / f"{kind.__name__}{methods.PICKLED}"
+    file.parent.mkdir(exist_ok=True)
+    file.write_bytes(data)
+    file.with_suffix(".py").write_text(_source(kind), "utf-8")
+    return file
+
+
+def _source(kind: type) -> str:
+    """For people to read. A notebook knows the text of a class's functions, but not its own."""
+    with suppress(OSError, TypeError):
+        return inspect.getsource(kind)
+    parts = [f"class {kind.__name__}({', '.join(base.__name__ for base in kind.__bases__)}):\n"]
+    for member in vars(kind).values():
+        with suppress(OSError, TypeError):
+            parts.append(inspect.getsource(member))
+    return "\n".join(parts) if parts[1:] else f"{parts[0]}    ...  # Its source was not at hand.\n"
+
+
+@cache
+def _scratch() -> Path:
+    folder = Path(tempfile.mkdtemp(prefix="swarm-methods-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
