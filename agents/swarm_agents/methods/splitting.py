@@ -36,7 +36,7 @@ class Edge(NamedTuple):
     """The last message."""
     note: float
     """With a total, its pull. With a resolvent, the round of the total that it used."""
-    round: int = -1
+    round: int = 0
     offer: Array | None = None
     """At the owner: the last total sent, and its pull."""
     pull: float = 0.0
@@ -172,7 +172,7 @@ class Splitting(Method):
         """As if both ends agreed on this agent's resolvent, with no multiplier."""
         pull = self.neighbourhood.z[j] / self.alpha
         total = pull / 2 * self.x
-        return Edge(self.x, 0.0, -1, total, pull) if j in self.owned else Edge(total, pull)
+        return Edge(self.x, 0.0, 0, total, pull) if j in self.owned else Edge(total, pull)
 
     def current_edges(self) -> dict[int, Edge]:
         edges = {}

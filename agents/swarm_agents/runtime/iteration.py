@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import redirect_stdout
 from copy import deepcopy
 from pathlib import Path
 from types import FrameType
@@ -228,14 +229,11 @@ class Iteration:
                 self._frame = frame
                 sys.setprofile(None)
 
-        if sys.getprofile() is None and hasattr(hook, "__code__"):
-            sys.setprofile(keep)
-        try:
-            with np.errstate(all="ignore"):
-                return hook(*arguments)
-        finally:
-            if sys.getprofile() is keep:
-                sys.setprofile(None)
+        # Standard output may be carrying JSON.
+        with np.errstate(all="ignore"), redirect_stdout(sys.stderr):
+            if hasattr(hook, "__code__") and sys.getprofile() is None:
+                sys.setprofile(keep)
+            return hook(*arguments)
 
     def _where(self, number: int, error: BaseException | None = None) -> str:
         own = [kind for kind in self._kind.__mro__ if kind not in Method.__mro__]
