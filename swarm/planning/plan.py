@@ -12,6 +12,7 @@ from swarm.designs.context import DesignContext, LinkQuality
 from swarm.designs.model import Design
 from swarm.designs.threads import one_thread
 from swarm.errors import InputError
+from swarm.formatting import format_duration
 from swarm.planning.method import check_gradient, method_class
 from swarm.planning.specs import make_specs
 from swarm.planning.topology import wire
@@ -40,6 +41,8 @@ class Plan:
     network: NetworkSpec
     compute: list[float] | None
     """Each agent's time for a prox in the sim engine; `None` is measured."""
+    warnings: list[str]
+    """What the user should know of the settings."""
 
 
 def make_design(scenario: Scenario, objective: Callable[..., Any] | None = None) -> Design:
@@ -76,7 +79,18 @@ def make_plan(scenario: Scenario) -> Plan:
             specs=specs,
             network=network,
             compute=scenario.compute_times(problem.agents),
+            warnings=_warnings(scenario, specs[0]),
         )
+
+
+def _warnings(scenario: Scenario, spec: AgentSpec) -> list[str]:
+    asked, used = scenario.algorithm.suspect_after, spec.suspect_after
+    if not asked or not used or used <= asked:
+        return []
+    return [
+        f"algorithm.suspect_after: {format_duration(asked)} is shorter than these links allow, "
+        f"so {format_duration(used)} is used."
+    ]
 
 
 def _problems(scenario: Scenario) -> list[tuple[float, Problem]]:

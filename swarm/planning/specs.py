@@ -142,6 +142,10 @@ def _timers(
     burst = min(max((network.link(*pair).burst for pair in design.links), default=1.0), 10.0)
     silence = max(1.0, SUSPECT_ROUNDS * burst * round_time)
     suspect_after = settings.suspect_after or silence * (10 if settings.mode == "lockstep" else 1)
+    # Eight heartbeats go out in that time. They must not outnumber the values, or fill a link.
+    ways = [design.context.link(near, link.peer) for near, own in enumerate(links) for link in own]
+    narrowest = max((link.sending(64) for link in ways), default=0.0)
+    suspect_after = max(suspect_after, min(silence, max(0.01, round_time, 24 * narrowest)))
     if isinstance(design, Wiring) and design.hub is not None:
         round_time, root = slowest, design.hub
     elif isinstance(design, Wiring):

@@ -86,8 +86,9 @@ def wire(
     if needs.weights == "metropolis" or (needs.weights == "degree" and weights is None):
         weights = 1 / (1 + degrees(context.agents, edges)[edges].max(axis=1))  # Metropolis
     matrices = laplacian_design(order, edges, 1.0 if weights is None else weights)
-    exact = weights is not None and needs.weights == "metropolis"
-    unit = float(np.sum(weights)) / context.agents if exact else 1.0
+    unit = 1.0
+    if weights is not None and needs.weights == "metropolis":
+        unit = float(weights.sum()) / context.agents
     return Wiring(method, *matrices, context, cycle, needs, hub, unit)
 
 

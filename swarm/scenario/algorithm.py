@@ -2,24 +2,30 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Field, ValidationInfo, WithJsonSchema, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from swarm.errors import InputError
 from swarm.files.spelling import quoted, respell, suggest
 from swarm.scenario.classes import name_of_class
 from swarm.scenario.fields import Duration, Model, fault, input_file
 from swarm_agents import methods
+from swarm_agents.methods.base import Method
 from swarm_agents.user_code import UserCodeError
 from swarm_agents.wire.serialization import is_plain
 
 _CODECS = "float64, float32, adaptive, {bits: 8} or {top_k: 3}"
 
+if TYPE_CHECKING:
+    BuiltIn: TypeAlias = str
+else:
+    BuiltIn = Literal[*methods.BUILT_IN]
+
 
 def read_method(value: Any, base: Path) -> str:
     """What `methods.load` takes, for a name, a `file.py:Class` relative to `base`, or a class."""
-    if isinstance(value, methods.Method):
+    if isinstance(value, Method):
         raise InputError(f"needs the class {type(value).__name__} itself; leave out the brackets")
     if isinstance(value, type):
         try:
@@ -31,6 +37,8 @@ def read_method(value: Any, base: Path) -> str:
     text = os.fspath(value).strip()
     file, colon, name = text.rpartition(":")
     if colon and name.isidentifier():
+        if not os.path.exists(base / file) and os.path.isfile(file):  # noqa: PTH110, PTH113
+            base = Path()  # It was typed on the command line, for a scenario that lies elsewhere.
         return f"{input_file(file, _Base(base))}:{name}"  # type: ignore[arg-type]
     if text.lower().endswith(".py"):
         raise InputError(f"needs the class too, as in {text}:MyMethod")
@@ -60,9 +68,7 @@ class TopK(Model):
 class AlgorithmSettings(Model):
     """What the agents run."""
 
-    method: Annotated[str, WithJsonSchema({"type": "string", "examples": [*methods.BUILT_IN]})] = (
-        "splitting"
-    )
+    method: BuiltIn | str = "splitting"
     """A built-in method, an installed one, or your own as `FILE.py:Class`. `auto` is splitting."""
     options: dict[str, Any] = Field(default_factory=dict)
     """For the method itself."""
@@ -85,7 +91,7 @@ class AlgorithmSettings(Model):
     """Whether agents drop silent links and recruit spare ones."""
     suspect_after: Duration | None = Field(None, gt=0)
     """The silence after which a link counts as dead. Unless given, 12 rounds (more if losses come
-    in bursts) and at least 1 s; ten times that in `lockstep`."""
+    in bursts) and at least 1 s; ten times that in `lockstep`. It is never less than a round."""
 
     @property
     def adapts(self) -> bool:

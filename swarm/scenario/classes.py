@@ -12,17 +12,20 @@ from pathlib import Path
 
 from swarm.errors import InputError
 from swarm_agents import methods
+from swarm_agents.methods.base import Method
 
 
-def name_of_class(kind: type[methods.Method]) -> str:
+def name_of_class(kind: type[Method]) -> str:
     """Its own file, if loading that gives the class. Otherwise a pickle, with the source beside it.
 
     A notebook has no file, and the running script would start its run again if it were loaded.
     """
     name, module = kind.__name__, sys.modules.get(kind.__module__)
-    if kind.__module__.startswith(f"{methods.__name__}."):
-        if methods.BUILT_IN.get(short := kind.__module__.rpartition(".")[2]) == name:
-            return short
+    if (
+        methods.BUILT_IN.get(short := kind.__module__.removeprefix(f"{methods.__name__}.")) == name
+        and short != kind.__module__
+    ):
+        return short
     file = Path(getattr(module, "__file__", None) or "")
     stands_alone = kind.__module__ != "__main__" and not getattr(module, "__package__", None)
     if not (stands_alone and file.suffix == ".py" and getattr(module, name, None) is kind):

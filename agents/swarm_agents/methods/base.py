@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -121,7 +122,7 @@ class Facts:
 class Defaults(NamedTuple):
     alpha: float
     gamma: float = 0.5
-    options: Mapping[str, Any] | list[dict[str, Any]] = {}
+    options: Mapping[str, Any] | list[dict[str, Any]] = MappingProxyType({})
     """For all agents, or for each. `algorithm.options` overrides them."""
 
 

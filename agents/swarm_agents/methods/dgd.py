@@ -12,7 +12,7 @@ from swarm_agents.methods.base import Defaults, Facts, Heard, Message, Method
 class Dgd(Method):
     def step(self, heard: Heard) -> Message:
         age, options = self.neighbourhood.age, self.options
-        step = self.alpha / (1 + age / options["settle"]) ** options["decay"]
+        step: float = self.alpha / (1 + age / options["settle"]) ** options["decay"]
         self.x = self.mix(heard, self.x) - step * self.gradient(self.x)
         return self.x
 
@@ -21,7 +21,7 @@ class Dgd(Method):
 
     @classmethod
     def defaults(cls, facts: Facts) -> Defaults:
-        """Half the longest stable step. It ends up as `2 / (curvature k)`, for an error of `1/k`."""
+        """Half the longest stable step. It ends as `2 / (curvature k)`: an error of `1/k`."""
         alpha = min(1 - facts.spectrum()[1] / 2, 1.0) / facts.lipschitz()
         settle = 2 / (alpha * min(facts.curvature, facts.lipschitz()))
         return Defaults(alpha, options={"settle": settle, "decay": 1.0 if facts.smooth else 0.75})

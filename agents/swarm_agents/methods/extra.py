@@ -24,7 +24,7 @@ class Extra(Method):
 
     @classmethod
     def defaults(cls, facts: Facts) -> Defaults:
-        """Under the proven limit, `(1 + least eigenvalue of W) / L`, and shorter on a thin graph."""
+        """Under the proven limit, `(1 + least eigenvalue of W) / L`; less on a thin graph."""
         connectivity, norm = facts.spectrum()
         limit = min(0.9 * (2 - norm), 1.0) / facts.lipschitz()
         return Defaults(min(limit, (connectivity or 1.0) ** 0.5 / facts.curvature))

@@ -39,7 +39,7 @@ class Pdhg(Method):
         for (j, theirs), their_alpha in zip(heard.items(), heard.notes, strict=True):
             if self.neighbourhood.repaired:
                 theirs, self.u[j] = theirs[0], (self.u[j] - theirs[1]) / 2
-            # Both ends divide by the same `alpha`, even in a round in which only one has changed it.
+            # Both ends divide by the same `alpha`, even while only one has changed it.
             gain = self.relaxation * self.b[j] / max(self.e_alpha, their_alpha)
             self.u[j] = self.u[j] + gain * (e - theirs)
         step = self.alpha / self.damping

@@ -48,6 +48,22 @@ class Splitting(Method):
     delivery = "latest"
     needs = Needs(weights="design", skips=True, adapts=True)
 
+    values: Array
+    notes: list[float]
+    rounds: list[Any]
+    """The last message on each link, as in `Edge`."""
+    totals: Array
+    pulls: list[float]
+    used: list[float]
+    """On the owned links: the total to build on, its pull, and the round that offered it."""
+    fed_totals: Array
+    fed_pulls: list[float]
+    """On the one-way links to later agents."""
+    shares: Array
+    gains: Array
+    prox_step: float
+    lone_step: float
+
     def start(self) -> None:
         self.edges: dict[int, Edge] = {}
         self.senders: list[int] = []
@@ -152,11 +168,11 @@ class Splitting(Method):
         edges = [self.edges.get(j) or self.new_edge(j) for j in self.senders]
         self.values = np.array([edge.value for edge in edges]).reshape(-1, self.size)
         self.notes = [edge.note for edge in edges]
-        self.rounds: list[Any] = [edge.round for edge in edges]
+        self.rounds = [edge.round for edge in edges]
         mine = edges[: len(self.owned)]
         self.totals = self.offers = np.array([edge.offer for edge in mine]).reshape(-1, self.size)
         self.pulls = self.offered_pulls = [edge.pull for edge in mine]
-        self.used: list[float] = [-2.0] * len(mine)
+        self.used = [-2.0] * len(mine)
         self.fed_pulls = [near.z[j] / self.alpha for j in self.fed]
         self.fed_totals = np.outer(self.fed_pulls, x) / 2
         # Repair makes all links two-way, with positive weights. The others then start afresh.
