@@ -60,9 +60,11 @@ class Referee:
         self._change_times = [time for time, _ in plan.problems[1:]]
         self._repairs = any(spec.suspect_after is not None for spec in plan.specs)
         self._running = set(conditions.faults.alive())
-        self._stale = True
+        self.stale = True
+        self.judged = -1
+        """Unless `stale`, or the conditions' edition is not this, only time can end the run."""
         self._diverged: Ending | None = None
-        self._edition = self._judged = -1
+        self._edition = -1
         self._fate = _Fate([], [], reached=False)
         conditions.listeners.append(self._notice)
 
@@ -73,12 +75,12 @@ class Referee:
         if not self._conditions.is_alive(status.id):
             return
         if (verdict := status.verdict) and verdict.status == "diverged" and not self._diverged:
-            self._diverged, self._stale = _ending_of(verdict), True
+            self._diverged, self.stale = _ending_of(verdict), True
         if status.state == "running":
             self._running.add(status.id)
         elif status.id in self._running or before is None or _stance(before) != _stance(status):
             self._running.discard(status.id)
-            self._stale = self._stale or not self._running
+            self.stale = self.stale or not self._running
 
     def live_statuses(self) -> dict[int, Status]:
         is_alive = self._conditions.is_alive
@@ -91,8 +93,8 @@ class Referee:
         """
         now = self._conditions.now if now is None else now
         # A lasting event leaves no record if it begins while a passing one has the same effect.
-        if self._stale or self._judged != self._conditions.edition:
-            self._stale, self._judged = False, self._conditions.edition
+        if self.stale or self.judged != self._conditions.edition:
+            self.stale, self.judged = False, self._conditions.edition
             if ending := self._judge():
                 return ending
         return self._out_of_time(now) if now >= self._max_time else None
@@ -148,7 +150,7 @@ class Referee:
             self._running.discard(record["agent"])
         elif record["event"] == "restart":
             self._running.add(record["agent"])
-        self._stale = self._stale or not self._running or not self._repairs
+        self.stale = self.stale or not self._running or not self._repairs
 
     def _foresee(self) -> _Fate:
         conditions = self._conditions

@@ -32,6 +32,7 @@ from swarm_agents.spec import AgentSpec
 from swarm_broker.journal import Journal, Record
 from swarm_broker.network import Conditions, open_network
 from swarm_broker.network.base import traffic_record
+from swarm_broker.packets import Delivery
 
 if TYPE_CHECKING:
     from swarm.planning.plan import Plan
@@ -45,6 +46,7 @@ _MOST_IDLE_STEPS = 200_000
 """Steps with no solve and no time passing, after which a run is given up."""
 _QUIET_SECONDS = 30.0
 """How often to look for a quiet wait, and how much of its end to simulate all the same."""
+_NOTHING: dict[int, list[Delivery]] = {}
 _TRAFFIC_GROWTH = 0.02
 """Traffic is logged at gaps of this share of the time so far, and at most once a round."""
 
@@ -149,39 +151,54 @@ class Simulation:
         self._look_at = 0.0 if observer else math.inf
         self._traffic_gap = max(plan.specs[0].round_time, 1e-4)
         self._traffic_at = 0.0 if folder else math.inf
+        self._plain_until = 0.0
+        """Up to this time the clock can move with nothing to log or to show."""
         self._conditions.listeners += [self._journal.write, self._obey]
 
     @_without_collection()
     def run_for(self, seconds: float, until: float = math.inf) -> Ending | None:
         """Simulate until the run ends or passes `until`, or for about `seconds` of real time."""
-        deadline = time.monotonic() + seconds
-        ending = None
-        while ending is None and self.now <= until and time.monotonic() < deadline:
+        clock, deadline = time.monotonic, time.monotonic() + seconds
+        network, conditions, referee = self._network, self._conditions, self._referee
+        times, platforms, now = self._times, self._platforms, self.now
+        # With jitter this loop turns once for each message, so its common case calls little.
+        while now <= until and clock() < deadline:
             try:
-                self._step()
+                arriving = network.upcoming <= now or conditions.next_time <= now
+                arrived = network.due(now) if arriving else _NOTHING
+                while self._to_start:
+                    self._start(self._to_start.pop(0))
+                for agent in arrived:
+                    platform = platforms[agent]
+                    if (machine := platform.machine) is not None:
+                        self._acting = agent
+                        machine.receive(now, arrived[agent])
+                        out = machine.out
+                        busy = out.job or out.sends or out.records or out.changed
+                        if busy or out.wake < platform.alarm:
+                            self._drain(platform, machine)
+                if times[0] <= now:
+                    self._follow_agenda(now)
             except (Exception, SystemExit) as error:  # A solver, or the user's own code.
-                record = error_record(self.now, error)
-                self._platforms[self._acting].journal.write(record)
-                return self._referee.failure(self._acting, record["message"])
-            ending = self._referee.ending(self.now) or self._move_on()
-        return ending
+                record = error_record(now, error)
+                platforms[self._acting].journal.write(record)
+                return referee.failure(self._acting, record["message"])
+            upcoming = network.upcoming
+            plain = upcoming < math.inf or now < self._quiet_at
+            if times[0] < upcoming:
+                upcoming = times[0]
+            plain = (
+                plain and now < upcoming <= self._plain_until and upcoming < conditions.next_time
+            )
+            if plain and not referee.stale and referee.judged == conditions.edition:
+                self.now, self._idle_steps = upcoming, 0
+            elif ending := referee.ending(now) or self._move_on():
+                return ending
+            now = self.now
+        return None
 
-    def _step(self) -> None:
-        """Do all that is due now."""
-        now, platforms = self.now, self._platforms
-        arrived = self._network.due(now)
-        while self._to_start:
-            self._start(self._to_start.pop(0))
-        for agent, deliveries in arrived.items():
-            platform = platforms[agent]
-            if (machine := platform.machine) is not None:
-                self._acting = agent
-                machine.receive(now, deliveries)
-                out = machine.out
-                if out.job or out.sends or out.records or out.changed or out.wake < platform.alarm:
-                    self._drain(platform, machine)
-        if self._times[0] > now:
-            return
+    def _follow_agenda(self, now: float) -> None:
+        """Finish the solves and ring the timers that are due."""
         for platform in self._agenda.pop(heappop(self._times)):
             if (machine := platform.machine) is None:
                 continue
@@ -235,15 +252,10 @@ class Simulation:
 
     def _move_on(self) -> Ending | None:
         """Set the clock to the next instant at which something happens."""
-        upcoming = self._network.upcoming  # This runs for each message: `min` costs thrice as much.
+        upcoming = self._network.upcoming
         if upcoming == math.inf and self.now >= self._quiet_at:
             self._skip_quiet_wait()
-        if self._times[0] < upcoming:
-            upcoming = self._times[0]
-        if self._conditions.next_time < upcoming:
-            upcoming = self._conditions.next_time
-        if self._max_time < upcoming:
-            upcoming = self._max_time
+        upcoming = min(upcoming, self._times[0], self._conditions.next_time, self._max_time)
         if upcoming <= self.now:
             self._idle_steps += 1
             if self._idle_steps < _MOST_IDLE_STEPS:
@@ -260,6 +272,7 @@ class Simulation:
                 upcoming, self.now + max(observer.every, observer.growth * self.now)
             )
         self.now, self._idle_steps = upcoming, 0
+        self._plain_until = min(self._traffic_at, self._look_at, self._max_time)
         return None
 
     def _skip_quiet_wait(self) -> None:

@@ -36,7 +36,10 @@ class Network(ABC):
 
     @abstractmethod
     def send(self, now: float, src: int, sends: Iterable[Send]) -> None:
-        """Take an agent's transmissions. Recipients that do not exist are ignored."""
+        """Take an agent's transmissions. Recipients that do not exist are ignored.
+
+        The lists of recipients are kept, so the agent must not change them afterwards.
+        """
 
     @abstractmethod
     def due(self, now: float) -> dict[int, list[Delivery]]:
@@ -45,16 +48,9 @@ class Network(ABC):
         A message is lost if its link or its recipient is down when it arrives.
         """
 
+    @abstractmethod
     def traffic(self) -> dict[str, int]:
-        """Counts so far, over all links. It costs a pass over them."""
-        sent = delivered = dropped = size = 0
-        for links in self._links:
-            for state in links.values():
-                sent += state.sent
-                delivered += state.delivered
-                dropped += state.dropped
-                size += state.bytes
-        return {"sent": sent, "delivered": delivered, "dropped": dropped, "bytes": size}
+        """The messages `sent`, `delivered` and `dropped` so far, and their `bytes`."""
 
     def counts(self) -> dict[str, int]:
         """`traffic`, and on a shared channel the `packets` and `collisions` so far."""
@@ -117,4 +113,7 @@ class Network(ABC):
             return
         for src, dst in pairs:
             if state := self._links[src].get(dst):
-                self._configure(self.conditions.now, src, state)
+                self._changed(src, state)
+
+    def _changed(self, src: int, state: LinkState) -> None:
+        self._configure(self.conditions.now, src, state)

@@ -155,7 +155,8 @@ class LinkState:
     def latency(self) -> float:
         """Draw the time that a packet travels."""
         sample = self._sample
-        return self.link.latency if sample is None else max(0.0, sample())
+        latency = self.link.latency if sample is None else sample()
+        return latency if latency > 0 else 0.0
 
     def duplicates(self) -> bool:
         """Draw whether a message arrives twice, and count it."""

@@ -83,10 +83,17 @@ class Medium(Network):
 
     def traffic(self) -> dict[str, int]:
         """Messages count once for each recipient, and their bytes once."""
-        return super().traffic() | {"bytes": self.on_air.counts()["bytes"]}
+        sent = delivered = dropped = 0
+        for links in self._links:
+            for state in links.values():
+                sent += state.sent
+                delivered += state.delivered
+                dropped += state.dropped
+        size = self.on_air.counts()["bytes"]
+        return {"sent": sent, "delivered": delivered, "dropped": dropped, "bytes": size}
 
     def counts(self) -> dict[str, int]:
-        return super().traffic() | self.on_air.counts()
+        return self.traffic() | self.on_air.counts()
 
     def air(self) -> dict[str, float] | None:
         return self.conditions.spec.air(self.on_air.counts())
