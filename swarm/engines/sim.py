@@ -316,6 +316,9 @@ class Simulation:
             platform.mortal = True
         return self._conditions
 
+    def on_air(self) -> list[list[float]]:
+        return self._network.passing()
+
     def machines(self) -> list[Machine]:
         """Those of the agents that are up."""
         return [p.machine for p in self._platforms if p.machine is not None]

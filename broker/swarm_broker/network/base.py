@@ -64,6 +64,10 @@ class Network(ABC):
         """The log records that have come up since the last call."""
         return []
 
+    def passing(self) -> list[list[float]]:
+        """What is on a shared channel now, as in an `air` record."""
+        return []
+
     def last_records(self, now: float) -> list[Record]:
         """What ends the log: at least a `link` record for each directed link that was used."""
         return [

@@ -31,6 +31,9 @@ class Transmission:
         self.spoiled: set[int] = set()
         """Its packets that have collided at a receiver that needed them."""
 
+    def row(self) -> list[float]:
+        return [self.start, self.end, self.sender, self.size, self.value_bytes, len(self.spoiled)]
+
 
 class Air:
     def __init__(self, channel: ChannelSpec, conflicts: Conflicts) -> None:
@@ -109,6 +112,10 @@ class Air:
         log, self._log = self._log, []
         return [{"time": now, "event": "air", "sent": sorted(log)}] if log else []
 
+    def passing(self) -> list[list[float]]:
+        """The transmissions that have begun and are not yet logged, as in an `air` record."""
+        return [sent.row() for _, _, sent in self._passing]
+
     def last_records(self, now: float) -> list[Record]:
         self._retire(math.inf)
         channel, records = self._channel, self.records(now)
@@ -140,10 +147,7 @@ class Air:
             old.rivals.clear()
             self._retired += 1
             if self._retired > self._log_from:
-                spoiled = len(old.spoiled)
-                self._log.append(
-                    [old.start, old.end, old.sender, old.size, old.value_bytes, spoiled]
-                )
+                self._log.append(old.row())
                 if self._retired == self._log_until:
                     self._log_from = self._retired + self._retired // 10
                     self._log_until = self._log_from + _LOGGED_RUN

@@ -101,6 +101,9 @@ class Medium(Network):
     def records(self, now: float) -> list[Record]:
         return self.on_air.records(now)
 
+    def passing(self) -> list[list[float]]:
+        return self.on_air.passing()
+
     def last_records(self, now: float) -> list[Record]:
         return self.on_air.last_records(now) + super().last_records(now)
 
