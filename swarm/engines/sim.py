@@ -25,6 +25,7 @@ from swarm.engines.base import (
     error_record,
     network_journal,
 )
+from swarm.engines.blocking import outcome_if_stuck
 from swarm.engines.referee import INTERRUPTED, Ending, Referee
 from swarm.formatting import format_duration
 from swarm_agents.runtime.machine import Machine, Status, build
@@ -60,16 +61,17 @@ async def run(
     simulation = Simulation(plan, folder, options.observer)
     report_at, until = 0.0, math.inf if options.pace is None else -1.0
     try:
-        while (ending := simulation.run_for(_SLICE, until)) is None:
-            if (began := time.monotonic()) >= report_at:
-                simulation.flush()
-                if progress is not None:
-                    progress(simulation.progress())
-                # Reports on a large swarm are dear: keep them to a twentieth of the time.
-                report_at = began + max(_REPORT_EVERY, 20 * (time.monotonic() - began))
-            await asyncio.sleep(0)
-            if options.pace is not None:
-                until = await options.pace(simulation)
+        with outcome_if_stuck(lambda: simulation.close(INTERRUPTED)):
+            while (ending := simulation.run_for(_SLICE, until)) is None:
+                if (began := time.monotonic()) >= report_at:
+                    simulation.flush()
+                    if progress is not None:
+                        progress(simulation.progress())
+                    # Reports on a large swarm are dear: keep them to a twentieth of the time.
+                    report_at = began + max(_REPORT_EVERY, 20 * (time.monotonic() - began))
+                await asyncio.sleep(0)
+                if options.pace is not None:
+                    until = await options.pace(simulation)
     except (asyncio.CancelledError, KeyboardInterrupt):
         ending = INTERRUPTED
     finally:
@@ -179,7 +181,9 @@ class Simulation:
                             self._drain(platform, machine)
                 if times[0] <= now:
                     self._follow_agenda(now)
-            except (Exception, SystemExit) as error:  # A solver, or the user's own code.
+            except KeyboardInterrupt:
+                raise
+            except BaseException as error:  # The user's own code, or a solver, which may panic.
                 record = error_record(now, error)
                 platforms[self._acting].journal.write(record)
                 return referee.failure(self._acting, record["message"])
@@ -187,10 +191,8 @@ class Simulation:
             plain = upcoming < math.inf or now < self._quiet_at
             if times[0] < upcoming:
                 upcoming = times[0]
-            plain = (
-                plain and now < upcoming <= self._plain_until and upcoming < conditions.next_time
-            )
-            if plain and not referee.stale and referee.judged == conditions.edition:
+            plain = plain and not referee.stale and referee.judged == conditions.edition
+            if plain and now < upcoming <= self._plain_until and upcoming < conditions.next_time:
                 self.now, self._idle_steps = upcoming, 0
             elif ending := referee.ending(now) or self._move_on():
                 return ending
