@@ -6,16 +6,19 @@ from typing import TYPE_CHECKING
 
 from swarm.engines.base import Outcome, RunStatus
 from swarm.formatting import printable
+from swarm.network.advice import network_advice
 from swarm_agents.problems.base import Verdict
 from swarm_agents.runtime.machine import Status
 from swarm_broker.journal import Record
-from swarm_broker.network import Conditions, Event
+from swarm_broker.network import Conditions, Event, NetworkSpec
 from swarm_broker.network.faults import Faults
 
 if TYPE_CHECKING:
     from swarm.planning.plan import Plan
 
 _MOST_NAMES = 8
+_RECORDED = ("range", "trace")
+"""The causes of outages that come from movement and from traces."""
 _MESSAGES = {
     "converged": "",
     "infeasible": "The agents found that the problem has no feasible point.",
@@ -49,12 +52,15 @@ class Referee:
 
     A verdict stands only if all live agents hold it, it is about just them and the latest data,
     they are connected now, and nothing that changes their problem is still to come.
+
+    On an intermittent network they need not be connected at any one instant. The links that a trace
+    or a track takes away later do not change their problem, and are not waited for.
     """
 
     def __init__(self, plan: "Plan", conditions: Conditions) -> None:
         self.statuses: dict[int, Status] = {}
         """The last report of each agent."""
-        self._names = plan.names
+        self._plan, self._names = plan, plan.names
         self._conditions = conditions
         self._max_time = plan.scenario.stop.max_time
         self._change_times = [time for time, _ in plan.problems[1:]]
@@ -65,7 +71,9 @@ class Referee:
         """Unless `stale`, or the conditions' edition is not this, only time can end the run."""
         self._diverged: Ending | None = None
         self._edition = -1
-        self._fate = _Fate([], [], reached=False)
+        self._fate = self._scripted_fate = _Fate([], [], reached=False)
+        """The second leaves out recorded outages, and is known only on an intermittent network."""
+        self._intermittent = conditions.spec.intermittent
         conditions.listeners.append(self._notice)
 
     def report(self, status: Status) -> None:
@@ -101,7 +109,9 @@ class Referee:
 
     def final(self, now: float) -> bool:
         """Whether the script leaves the live agents connected, with the problem that will last."""
-        return self._awaited(now) is None and len(self._conditions.faults.parts()) == 1
+        if self._awaited(now) is not None:
+            return False
+        return len(self._fate.parts if self._intermittent else self._conditions.faults.parts()) == 1
 
     def at_rest(self, now: float) -> bool:
         """Whether each group of connected agents has settled the problem that it has now."""
@@ -124,14 +134,24 @@ class Referee:
         warnings: Iterable[str] = (),
     ) -> Outcome:
         """The run's outcome, at the time that the conditions have been advanced to."""
-        conditions, notes = self._conditions, list(warnings)
+        conditions, plan = self._conditions, self._plan
+        notes = [*warnings, *network_advice(plan.scenario, plan.network, plan.design.links)]
         unseen = [e for e in conditions.script if e not in conditions.begun and e.cause == "script"]
         if unseen and ending.status == "converged":
             notes.append(
                 f"The swarm converged at {conditions.now:.3g} s, before {len(unseen)} of the "
                 f"scripted events had begun; the first was due at {unseen[0].at:g} s."
             )
-        split = ending.status == "partitioned"
+        if ending.status == "partitioned":
+            parts = self._foresee().parts
+        elif self._intermittent:
+            self._foresee()
+            alive = set(conditions.faults.alive())
+            parts = [
+                kept for part in self._scripted_fate.parts if (kept := sorted(alive & {*part}))
+            ]
+        else:
+            parts = conditions.parts()
         return Outcome(
             status=ending.status,
             message=printable(ending.message),
@@ -140,7 +160,7 @@ class Referee:
             alive=conditions.faults.alive(),
             pids=pids,
             messages=messages,
-            parts=self._foresee().parts if split else conditions.parts(),
+            parts=parts,
             warnings=notes,
             air=air,
         )
@@ -158,10 +178,11 @@ class Referee:
             self._edition = conditions.edition
             begun = [event for event in conditions.begun if event.lasting]
             coming = [e for e in conditions.script if e.lasting and e not in conditions.begun]
-            end = Faults(conditions.spec, begun + sorted(coming, key=lambda event: event.at))
-            parts = end.parts()
-            reached = not coming or Faults(conditions.spec, begun).parts() == parts
-            self._fate = _Fate(end.alive(), parts, reached)
+            if self._intermittent:
+                coming = [event for event in coming if event.cause not in _RECORDED]
+                scripted = [event for event in begun if event.cause not in _RECORDED]
+                self._scripted_fate = _fate(conditions.spec, scripted, coming)
+            self._fate = _fate(conditions.spec, begun, coming)
         return self._fate
 
     def _split_for_good(self) -> bool:
@@ -191,10 +212,14 @@ class Referee:
             if self._split_for_good():
                 return self._partitioned("Not every part had settled by stop.max_rounds.")
             return Ending("max_rounds", "The agents used up stop.max_rounds before they agreed.")
+        whole = self._scripted_fate
+        entire = whole.reached and whole.parts == [alive]
+        if entire and (verdict := self._verdict(alive, len(self._change_times))):
+            return _ending_of(verdict)
         if alive != fate.alive or not fate.reached:
             return None
         verdicts = [self._verdict(part, len(self._change_times)) for part in fate.parts]
-        if None in verdicts or self._conditions.parts() != fate.parts:
+        if None in verdicts or not (self._intermittent or self._conditions.parts() == fate.parts):
             return None
         if len(verdicts) == 1 and (verdict := verdicts[0]) is not None:
             return _ending_of(verdict)
@@ -213,6 +238,8 @@ class Referee:
         if self._split_for_good():
             return self._partitioned("Not every part had settled by stop.max_time.")
         reason = self._awaited(now)
+        if reason is None and self._intermittent:
+            reason = "the agents had not agreed on an answer over links that come and go"
         if reason is None and len(parts := self._conditions.parts()) > 1:
             reason = f"the swarm was split into {self._describe(parts)}"
         reason = reason or "the agents had not agreed on an answer"
@@ -225,7 +252,9 @@ class Referee:
         if self._change_times and self._change_times[-1] > now:
             return f"the data was still to change, at {self._change_times[-1]:g} s"
         if not fate.reached:
-            last = max((e for e in conditions.script if _divides(e)), key=lambda e: e.at)
+            ignored = _RECORDED if self._intermittent else ()
+            dividing = (e for e in conditions.script if _divides(e) and e.cause not in ignored)
+            last = max(dividing, key=lambda event: event.at)
             return f"a lasting {last.kind} was still to come, at {last.at:g} s"
         if alive != fate.alive:
             return f"{self._list(sorted(set(fate.alive) - set(alive)))} had yet to restart"
@@ -243,6 +272,12 @@ class Referee:
         names = ", ".join(self._names[agent] for agent in agents[:_MOST_NAMES])
         more = f" and {len(agents) - _MOST_NAMES} more" if len(agents) > _MOST_NAMES else ""
         return f"{'agents' if len(agents) > 1 else 'agent'} {names}{more}"
+
+
+def _fate(spec: NetworkSpec, begun: list[Event], coming: list[Event]) -> _Fate:
+    end = Faults(spec, begun + sorted(coming, key=lambda event: event.at))
+    parts = end.parts()
+    return _Fate(end.alive(), parts, not coming or Faults(spec, begun).parts() == parts)
 
 
 def _ending_of(verdict: Verdict) -> Ending:
