@@ -54,7 +54,7 @@ def opened(browser, address, width=1366, height=768, **options):
         try:
             yield page
         finally:
-            assert trouble == []
+            assert trouble == [], trouble
         assert page.locator("main img, main script, main b").count() == 0
     own = address.partition("?")[0]
     assert [url for url in requests if not url.startswith(("blob:", "data:", own))] == []

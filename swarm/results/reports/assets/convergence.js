@@ -39,7 +39,7 @@ function drawErrors({ residual, checks, truth }, { xaxis, yaxis = {}, place = (t
   const rows = Object.keys(MARKS).map((kind) => [kind, marksOf(kind, until, 12 * perPixel)]).filter(([, marks]) => marks.length);
   const marked = rows.flatMap(([kind, marks]) => marks.map(({ time }) => [kind, place(time)]));
   const rules = marked.length > MOST_RULED ? [] : marked.map(([kind, x]) => ({
-    type: "line", x0: x, x1: x, yref: "y domain", y0: 0, y1: 1, layer: "between", opacity: 0.8,
+    type: "line", x0: x, x1: x, yref: "y domain", y0: 0, y1: 1, layer: "below", opacity: 0.8,
     line: { color: MARKS[kind], width: 1, dash: "dot" },
   }));
   const bars = rows.map(([kind], row) => {
@@ -58,7 +58,7 @@ function drawErrors({ residual, checks, truth }, { xaxis, yaxis = {}, place = (t
   ].filter(hasPoints);
   const share = Math.min(0.45, (ROW_PIXELS * rows.length) / (height - 90));
   draw("residuals", [...lines, ...bars, ...rows.map(([kind, marks], row) => markTrace(kind, marks, row, place, perPixel))], {
-    xaxis: { ...xaxis, anchor: "y" },
+    xaxis: { ...xaxis, anchor: "y", showgrid: !rules.length },
     yaxis: { ...errorAxis("residual or error"), domain: [0, 1 - share - (share && 0.02)], ...yaxis },
     yaxis2: labelledAxis("", rows.map(([kind]) => kind), 20, {
       domain: [1 - (share || 0.01), 1], range: [rows.length - 0.5, -0.5], visible: rows.length > 0,

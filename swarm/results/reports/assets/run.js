@@ -25,7 +25,7 @@ function drawConvergence() {
   draw("objective", [
     checkTrace(checks, "objective", checks.objective, SERIES[0]),
     checkTrace(checks, "proven lower bound", checks.bound, SERIES[4], "dot"),
-  ].filter(hasPoints), { xaxis: xaxis(), yaxis: axis("objective"), shapes, height: 280 });
+  ].filter(hasPoints), { xaxis: { ...xaxis(), showgrid: !shapes.length }, yaxis: axis("objective"), shapes, height: 280 });
 }
 
 function setUpNetwork() {
