@@ -55,6 +55,8 @@ def validate(
 ) -> None:
     """Check a scenario, its files and its design, without running it.
 
+    It shows what was read from each file, and warns where a file can be read in two ways.
+
     With --json, print the scenario with every default filled in. A `python` problem's factory is
     run, as it is by every other command.
     """
@@ -68,6 +70,10 @@ def validate(
         typer.echo(loaded.model_dump_json(by_alias=True, warnings=False))
     else:
         typer.echo(printable(f"{loaded.source.name} is valid: {outline(plan)}."))
+        for line in loaded.described():
+            typer.echo(printable(f"  {line}"))
+    for warning in loaded.warnings:
+        typer.echo(f"{typer.style('warning:', fg='yellow')} {printable(warning)}", err=True)
 
 
 def schema(as_json: Annotated[bool, typer.Option("--json", hidden=True)] = False) -> None:

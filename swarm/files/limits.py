@@ -14,3 +14,9 @@ MAX_VALUES = 5_000_000
 MAX_MAGNITUDE = 1e100
 """Squares and sums of larger numbers overflow."""
 MAX_SECONDS = 1e15
+MAX_ROWS = 250_000
+"""Rows of a table in text or in a workbook, unless its reader knows better."""
+MAX_CELLS = 10_000_000
+"""Cells of a table in text or in a workbook."""
+MAX_NUMBERS = 50_000_000
+"""Numbers in an array, or stored entries in a sparse one."""

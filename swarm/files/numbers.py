@@ -4,13 +4,18 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from swarm.errors import InputError
 from swarm.files.spelling import quoted
 
+N = TypeVar("N", float, NDArray[np.float64])
+
 _NUMBER = re.compile(r"([-+]?)(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)? ?(%?)", re.IGNORECASE | re.ASCII)
-_PLAIN = re.compile(r"-?\d{1,30}(\.\d+)?([eE][-+]?\d\d?)?", re.ASCII)
+PLAIN = re.compile(r"-?\d{1,30}+(?:\.\d++)?+(?:[eE][-+]?\d\d?)?+", re.ASCII)
 """Nearly every cell is like this, and needs none of the slower reasoning."""
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}([ '\u2019_]\d{3})+([.,]\d+)?")
 _GROUPED = {
@@ -40,7 +45,7 @@ def _marks(match: re.Match[str]) -> set[str]:
 
 
 def is_number(text: str) -> bool:
-    if _PLAIN.fullmatch(text):
+    if PLAIN.fullmatch(text):
         return True
     match = _match(text)
     return match is not None and bool(_marks(match))
@@ -72,7 +77,7 @@ def notation_of(cells: Iterable[str]) -> Notation:
 
 def parse_number(text: str, notation: Notation = _UNKNOWN) -> float:
     """Read one finite number. `1.234` and `1,234` need the `notation` of their file."""
-    if notation.mark != "," and _PLAIN.fullmatch(text):
+    if notation.mark != "," and PLAIN.fullmatch(text):
         return float(text)
     match = _match(text)
     marks = _marks(match) if match else set()
@@ -112,7 +117,12 @@ def parse_quantity(text: str, units: Mapping[str, float], example: str) -> float
             fault = "ambiguous" if scales else "unknown"
             raise InputError(f"{fault} unit {quoted(unit)}; write it like {example}")
         scale = units[unit] if unit in units else scales.pop()
-        value = parse_number(number)
-        # Dividing keeps 9ms exactly 0.009.
-        total += value * scale if scale >= 1 else value / round(1 / scale)
+        total += scaled(parse_number(number), scale)
     return total
+
+
+def scaled(value: N, scale: float) -> N:
+    """`value` times `scale`. Dividing by a whole number keeps 9ms exactly 0.009."""
+    if scale < 1 and math.isclose(round(1 / scale) * scale, 1, rel_tol=1e-12):
+        return value / round(1 / scale)
+    return value * scale

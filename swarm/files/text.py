@@ -3,10 +3,13 @@
 import codecs
 import json
 import math
+import os
 import re
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from swarm.errors import InputError
 from swarm.files.limits import MAX_DEPTH, MAX_FILE_BYTES
@@ -37,15 +40,33 @@ _JSON_MENDS = {
 _JSON_TOKEN = re.compile(r'("(?:[^"\\]|\\.)*+"?)(\s*:)?|[{}\[\]]|NaN|-?Infinity')
 
 
-def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or a Windows code page, with `\\n` line ends."""
+@contextmanager
+def opened(path: Path) -> Iterator[BinaryIO]:
+    """A file to read, with any failure to do so as an `InputError`."""
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
+            yield file
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
-    if len(raw) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: cannot be read ({error.strerror or error})") from None
+
+
+def check_size(path: Path, size: int) -> None:
+    if size > MAX_FILE_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MB")
+
+
+def read_bytes(path: Path) -> bytes:
+    """All of a file that is within the limit."""
+    with opened(path) as file:
+        check_size(path, os.fstat(file.fileno()).st_size)
+        raw = file.read(MAX_FILE_BYTES + 1)
+    check_size(path, len(raw))  # A pipe has no size until it is read.
+    return raw
+
+
+def read_text(path: Path) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or a Windows code page, with `\\n` line ends."""
+    raw = read_bytes(path)
     for start, what in _NOT_TEXT.items():
         if raw.startswith(start):
             raise InputError(f"{path}: this file is {what}")
@@ -72,7 +93,10 @@ def _decode(raw: bytes) -> str:
         if head[offset::2].count(0) > len(head) / 4:
             return raw.decode(encoding)
     # Code pages agree on digits and fixed words, so a wrong guess can only misspell a label.
-    return raw.decode("utf-8", errors="surrogateescape").translate(_WINDOWS)
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("utf-8", errors="surrogateescape").translate(_WINDOWS)
 
 
 def read_json(path: Path) -> Any:

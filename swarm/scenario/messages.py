@@ -39,6 +39,8 @@ class Source:
     text: str = ""
     overrides: tuple[str, ...] = ()
     """Dotted keys whose values do not come from the text."""
+    doubts: tuple[str, ...] = ()
+    """The scenario's warnings, one of which may be the cause of a fault."""
 
     def error(self, faults: Sequence[tuple[Place, str]]) -> InputError:
         """One error that lists `faults`, each with its file and line."""
@@ -50,6 +52,7 @@ class Source:
         ]
         if len(faults) > _SHOWN:
             texts.append(f"... and {len(faults) - _SHOWN} more")
+        texts += [f"warning: {doubt}" for doubt in self.doubts[:_SHOWN]]
         return InputError("\n".join(texts))
 
     def _where(self, place: Place, line: int | None) -> str:

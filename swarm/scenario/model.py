@@ -1,7 +1,9 @@
 """The scenario: everything that a run is repeated from."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sized
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,9 +11,9 @@ from pydantic import (
     ConfigDict,
     Field,
     PrivateAttr,
-    TypeAdapter,
     ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     WithJsonSchema,
     field_validator,
     model_validator,
@@ -19,17 +21,21 @@ from pydantic import (
 
 from swarm.designs.settings import DesignSettings
 from swarm.errors import InputError
-from swarm.files.limits import MAX_AGENTS, MAX_NAME
+from swarm.files.limits import MAX_AGENTS
 from swarm.files.spelling import quoted
 from swarm.problems.settings import ProblemSettings
 from swarm.scenario import shorthands
 from swarm.scenario.algorithm import AlgorithmSettings
 from swarm.scenario.channel import ChannelSettings
 from swarm.scenario.events import Event
-from swarm.scenario.fields import Duration, Model, Roster, Vector, fault, input_file
+from swarm.scenario.fields import Duration, Model, Roster, fault, input_file
+from swarm.scenario.fields.agents import name_fault
+from swarm.scenario.fields.arrays import read_durations
 from swarm.scenario.messages import Source, explain
 from swarm.scenario.network import NetworkSettings
+from swarm.scenario.overrides import join_key
 from swarm.scenario.radio import RadioSettings
+from swarm.scenario.tables import Tables, holds_table
 
 VERSION = 1
 
@@ -96,12 +102,14 @@ class Scenario(Model):
 
     _source: Source = PrivateAttr(Source())
     _base: Path = PrivateAttr(Path())
+    _tables: Tables = PrivateAttr(default_factory=Tables)
 
     def __init__(self, /, **sections: Any) -> None:
         try:
             super().__init__(**sections)
         except ValidationError as error:
             raise self._refusal(error, sections, Source()) from None
+        self._read_changes()
 
     # Pydantic would otherwise route `model_validate` through `__init__`, and lose the context.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
@@ -110,8 +118,11 @@ class Scenario(Model):
         return isinstance(other, Scenario) and self.to_dict() == other.to_dict()
 
     @classmethod
-    def read(cls, data: Any, settings: Mapping[str, Any], source: Source, base: Path) -> "Scenario":
-        """Check plain `data`, with dotted `settings` applied and paths relative to `base`."""
+    def read(cls, data: Any, settings: Mapping[str, Any], source: Source, base: Path, earlier: Tables | None = None) -> "Scenario":
+        """Check plain `data`, with dotted `settings` applied and paths relative to `base`.
+
+        If `data` comes from a scenario, `earlier` is what that knew about its tables.
+        """
         source = Source(source.name, source.text, (*source.overrides, *settings))
         with source.blamed():
             if not isinstance(data, Mapping):
@@ -127,11 +138,15 @@ class Scenario(Model):
                 )
             for key, value in settings.items():
                 data = shorthands.with_setting(cls._sections(data), key, value)
+            if earlier is not None:
+                data, earlier = earlier.carried(cls._sections(data), settings)
         try:
-            scenario = cls.model_validate(data, context={"base": base})
+            scenario = cls.model_validate(data, context={"base": base, "earlier": earlier})
         except ValidationError as error:
             raise cls._refusal(error, data, source) from None
         scenario._source, scenario._base = source, base
+        scenario._read_changes()
+        scenario._source = replace(source, doubts=tuple(scenario.warnings))
         return scenario
 
     @classmethod
@@ -147,20 +162,50 @@ class Scenario(Model):
         """Where this scenario was written, for messages."""
         return self._source
 
-    def to_dict(self) -> dict[str, Any]:
-        """Every setting, defaults included, under the keys that a file uses."""
-        return self.model_dump(by_alias=True, warnings=False)
+    @property
+    def warnings(self) -> list[str]:
+        """What in its files could be read in two ways, with the setting that picks one."""
+        return self._tables.warnings() + getattr(self.radio, "warnings", list)()
+
+    def described(self) -> list[str]:
+        """What was read from each file, for people."""
+        return self._tables.described() + getattr(self.radio, "described", list)()
+
+    def to_dict(self, *, arrays: bool = False) -> dict[str, Any]:
+        """Every setting, defaults included, under the keys that a file uses.
+
+        With `arrays`, each `StoredMatrix` stays one, and is not spelled out.
+        """
+        return self.model_dump(by_alias=True, warnings=False, context={"arrays": arrays})
 
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
         """A checked copy with some settings changed, such as `{"network.loss": 0.3}`."""
-        return self.read(self.to_dict(), settings, self._source, self._base)
+        data = self._tables.with_units(self.to_dict(arrays=True))
+        return self.read(data, settings, self._source, self._base, self._tables)
 
     def after(self, change: Mapping[str, Any]) -> "Scenario":
         """The scenario after a `change` event. Errors name the field, and not the file."""
         settings = {
             f"problem.{key.removeprefix('problem.')}": value for key, value in change.items()
         }
-        return self.read(self.to_dict(), settings, Source(), self._base)
+        data = self.to_dict(arrays=True) | {"events": []}
+        changed = self.read(data, settings, Source(), self._base, replace(self._tables, fixed=True))
+        changed.events = self.events
+        return changed
+
+    def _read_changes(self) -> None:
+        """Put the numbers of each table that a change names in its place, in the problem's order.
+
+        A run folder keeps no labels to match them by later. Planning reports any fault.
+        """
+        changes = [(k, event.change) for k, event in enumerate(self.events) if event.change]
+        if not any(holds_table(value) for _, change in changes for value in change.values()):
+            return
+        scenario = self
+        with suppress(InputError):
+            for number, change in sorted(changes, key=lambda pair: self.events[pair[0]].at):
+                scenario = scenario.after(change)
+                self._tables.take_change(number, change, scenario._tables, scenario.to_dict())
 
     def roster(self, count: int) -> Roster:
         """The names of the problem's `count` agents."""
@@ -168,6 +213,9 @@ class Scenario(Model):
             raise InputError(f"problem: has {count:,} agents; the limit is {MAX_AGENTS:,}")
         if self.agents is not None and len(self.agents) != count:
             given = len(self.agents)
+            if self._tables.named_by:
+                field = join_key(self._tables.named_by)
+                raise InputError(f"{field}: names {given} agents, but the problem has {count}")
             if self.agents == [str(number) for number in range(given)]:
                 raise InputError(f"agents: is {given}, but the problem has {count}; give one count")
             raise InputError(
@@ -198,26 +246,22 @@ class Scenario(Model):
             raise fault(["version"], f"this release reads up to {VERSION}; upgrade swarmsplit")
         return shorthands.with_agents_applied(cls._sections(data))
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _match_tables(cls, data: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        scenario = check(data)
+        if isinstance(data, Mapping):
+            scenario._tables = Tables.match(scenario, data, (info.context or {}).get("earlier"))
+        return scenario
+
     @field_validator("agents", mode="before")
     @classmethod
     def _read_names(cls, names: Any) -> Any:
         if not isinstance(names, list | tuple):
             return names
         names = [str(name) if type(name) is int else name for name in names]
-        seen: set[str] = set()
-        for number, name in enumerate(names):
-            if not isinstance(name, str):
-                raise fault([number], f"needs a name, not {quoted(name)}; put it in quotes")
-            if not name.strip() or len(name) > MAX_NAME or not name.isprintable():
-                raise fault([number], f"needs a name of 1 to {MAX_NAME} printable characters")
-            if name in seen:
-                raise fault([number], f"{quoted(name)} names two agents; make the names differ")
-            if name.isdecimal() and number != int(name) < len(names):
-                raise fault(
-                    [number],
-                    f"{name} is another agent's number, counted from 0; use a name like a{name}",
-                )
-            seen.add(name)
+        if (found := name_fault(names)) is not None:
+            raise fault(found[:1], found[1])
         return names
 
     @field_validator("design", mode="before")
@@ -239,9 +283,11 @@ class Scenario(Model):
                         change[key] = input_file(value, info)
         return events
 
-    @field_validator("compute", mode="before")
+    @field_validator("compute", mode="wrap")
     @classmethod
-    def _read_compute(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt")):
-            return TypeAdapter(Vector).validate_python(value, context=info.context)
-        return value.tolist() if hasattr(value, "tolist") else value
+    def _read_compute(cls, value: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        if isinstance(value, str):
+            each = re.search(r"\.[a-z]{2,}$", value, re.IGNORECASE) is not None
+        else:
+            each = isinstance(value, Sized | Path)
+        return read_durations(value, check, info) if each else check(value)

@@ -57,6 +57,8 @@ def overridden(data: Any, place: Place, value: Any, depth: int = 0) -> Any:
     if depth == len(place):
         return value
     part, key, parent = place[depth], join_key(place), join_key(place[:depth])
+    if hasattr(data, "tolist"):
+        data = data.tolist()
     if data is None:
         data = [] if isinstance(part, int) else {}
     if isinstance(data, Mapping):

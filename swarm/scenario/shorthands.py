@@ -6,21 +6,20 @@ from typing import Any
 from swarm.files.limits import MAX_AGENTS
 from swarm.files.spelling import quoted, respell, suggest
 from swarm.scenario.fields import fault
+from swarm.scenario.fields.axes import AGENT, AXES, TERM
+from swarm.scenario.fields.paths import names_file
 from swarm.scenario.overrides import Place, overridden, split_key
 from swarm.scenario.radio import DESCRIPTIONS, OPTION_OF
 
 BY_ONE_WORD = {"radio": "topology", "design": "method", "algorithm": "method"}
 """The key that a section stands for when it is one word, as in `radio: ring`."""
 _PER_AGENT: list[Place] = [
-    ("compute",),
-    ("radio", "positions"),
-    *(("problem", key) for key in ("centers", "weights", "parts", "probabilities", "units")),
-    *(("problem", f"{key}_cost") for key in ("endurance", "survivability", "mission")),
-    ("problem", "payload"),
+    ("problem", "parts"),
+    *(split_key(key) for key, axes in AXES.items() if axes[0] in (AGENT, TERM) and key.count(".") < 2),
 ]
 
 
-def _at(data: Any, *place: int | str) -> Any:
+def at(data: Any, *place: int | str) -> Any:
     """The value at `place`, in whatever letter case its keys were written, or `None`."""
     for part in place:
         if not isinstance(data, Mapping):
@@ -30,7 +29,7 @@ def _at(data: Any, *place: int | str) -> Any:
 
 
 def _names(data: Mapping[str, Any]) -> list[str]:
-    names = _at(data, "agents")
+    names = at(data, "agents")
     return [str(name) for name in names] if isinstance(names, list | tuple) else []
 
 
@@ -54,7 +53,7 @@ def with_setting(data: dict[str, Any], key: str, value: Any) -> Any:
     place, names = split_key(key), _names(data)
     for rows in _PER_AGENT:
         name = place[len(rows)] if len(place) > len(rows) and _begins(place, rows) else None
-        listed = _at(data, *rows)
+        listed = at(data, *rows)
         if name in names and isinstance(listed, list | tuple) and len(listed) == len(names):
             place = (*rows, names.index(str(name)), *place[len(rows) + 1 :])
     for description in DESCRIPTIONS:
@@ -66,7 +65,7 @@ def with_setting(data: dict[str, Any], key: str, value: Any) -> Any:
             )
             stale = [other for other in DESCRIPTIONS if other != description]
             stale += [option for option, owner in OPTION_OF.items() if owner != kept]
-            for other in (other for other in stale if _at(data, "radio", other) is not None):
+            for other in (other for other in stale if at(data, "radio", other) is not None):
                 data = overridden(data, ("radio", other), None)
     return overridden(data, place, value)
 
@@ -77,11 +76,11 @@ def _begins(place: Place, start: Place) -> bool:
 
 def with_agents_applied(data: dict[str, Any]) -> Any:
     """Let `agents` say how many a problem has, and let its names head the rows of a table."""
-    agents, names = _at(data, "agents"), _names(data)
+    agents, names = at(data, "agents"), _names(data)
     if type(agents) is int and not 0 < agents <= MAX_AGENTS:
         raise fault(["agents"], f"needs a list of names, or a count from 1 to {MAX_AGENTS:,}")
     count = agents if type(agents) is int else len(names)
-    if count and (place := _count_place(data)) and _at(data, *place) in (None, count):
+    if count and (place := _count_place(data)) and at(data, *place) in (None, count):
         data = overridden(data, place, count)
         return _in_rows(data, names) if names else overridden(data, ("agents",), None)
     if type(agents) is int:
@@ -91,19 +90,20 @@ def with_agents_applied(data: dict[str, Any]) -> Any:
 
 def _count_place(data: Mapping[str, Any]) -> Place | None:
     """Where a problem with no rows of data has its number of agents."""
-    problem = _at(data, "problem")
-    if any(_at(problem, key) is not None for key in ("agglomerate", "scenarios")):
+    problem = at(data, "problem")
+    if any(at(problem, key) is not None for key in ("agglomerate", "scenarios")):
         return None
-    if _at(problem, "factory") is not None:
+    if at(problem, "factory") is not None:
         return ("problem", "agents")
     return (
-        ("problem", "generate", "agents") if isinstance(_at(problem, "generate"), Mapping) else None
+        ("problem", "generate", "agents") if isinstance(at(problem, "generate"), Mapping) else None
     )
 
 
 def _in_rows(data: dict[str, Any], names: list[str]) -> dict[str, Any]:
     for place in _PER_AGENT:
-        if isinstance(table := _at(data, *place), Mapping):
+        table = at(data, *place)
+        if isinstance(table, Mapping) and not names_file(table) and "shape" not in table:
             rows = {str(name): row for name, row in table.items()}
             if strangers := sorted(rows.keys() - set(names)):
                 hint = suggest(strangers[0], names)

@@ -10,12 +10,26 @@ from hypothesis import strategies as st
 
 from swarm import InputError
 from swarm.files import text
-from swarm.files.numbers import parse_number
-from swarm.files.tables import read_lines, read_matrix, read_pairs, read_vector
+from swarm.files.arrays import read_array
+from swarm.files.graphs import read_graph
+from swarm.files.tables.lines import read_lines
+from swarm.files.tables.reading import Choices, Wanted
 
 MATRIX = [[0.5, 1200.25], [2.0, -5.75], [4.125, 0.0]]
 PLAIN = "0.5,1200.25\n2,-5.75\n4.125,0\n"
 LABELLED = "Name,Höhe,Größe\nZoë,0.5,1200.25\nb,2,-5.75\nc,4.125,0\n"
+
+
+def read_matrix(path):
+    return read_array(path, Wanted(), Choices())[0].tolist()
+
+
+def read_vector(path):
+    return read_array(path, Wanted(vector=True), Choices())[0].tolist()
+
+
+def read_pairs(path):
+    return [list(pair) for pair in read_graph(path, Choices())[0]]
 
 
 @pytest.fixture
@@ -92,7 +106,7 @@ def test_layouts_give_the_same_matrix(saved, content):
     ],
 )
 def test_a_vector_is_a_row_or_a_column(saved, content):
-    assert read_vector(saved(content), parse_number) == [1.5, 2, 0.25]
+    assert read_vector(saved(content)) == [1.5, 2, 0.25]
 
 
 def test_whole_numbers_between_commas_are_columns(saved):
@@ -131,7 +145,7 @@ def test_bad_tables_are_refused_with_their_place(saved, content, expected):
 
 def test_numbered_rows_or_decimal_commas_is_not_guessed(saved):
     with pytest.raises(InputError, match="add a header"):
-        read_vector(saved("1,5\n2,25\n3,75\n"), parse_number)
+        read_vector(saved("1,5\n2,25\n3,75\n"))
 
 
 @pytest.mark.parametrize(
@@ -199,7 +213,7 @@ def test_what_a_csv_writer_wrote_is_read_exactly_or_refused(
 def test_any_text_is_read_or_refused(tmp_path_factory, content):
     path = tmp_path_factory.getbasetemp() / "noise.csv"
     path.write_text(content)
-    for read in (read_matrix, read_lines, read_pairs, lambda p: read_vector(p, parse_number)):
+    for read in (read_matrix, read_lines, read_pairs, read_vector):
         try:
             assert isinstance(read(path), list)
         except InputError as error:

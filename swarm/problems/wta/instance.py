@@ -6,7 +6,7 @@ import numpy as np
 
 from swarm.errors import InputError
 from swarm.files.limits import MAX_AGENTS
-from swarm.files.tables import Line, read_lines
+from swarm.files.tables.lines import Line, read_lines
 from swarm_agents.wire.serialization import Array
 
 

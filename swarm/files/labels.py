@@ -1,0 +1,144 @@
+"""Matching the labels of one table to those of others."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from swarm.errors import InputError
+from swarm.files.spelling import quoted
+from swarm.files.tables.reading import Labels
+
+_PLACEHOLDERS = {"", "agent", "node", "n", "row", "col", "column", "term", "platform", "weapon"}
+_PLACEHOLDERS |= {"target", "task", "field", "unit", "id", "no", "#", "unnamed:"}
+"""Before a number, these words add nothing to it."""
+_LISTED = 8
+
+
+def _folded(label: str) -> str:
+    label = unicodedata.normalize("NFKC", label).casefold().strip()
+    if whole := re.fullmatch(r"0*([0-9]+?)([.,]0*)?", label):
+        return whole[1]
+    return re.sub(r"(?<=\D)[-_\s]+|[-_\s]+(?=\D)", "", label)
+
+
+def _split(labels: Labels) -> tuple[str, list[str]]:
+    """What all labels begin with, and the rest of each: `target` and `a`, `b` in `Target A`."""
+    lower = [label.casefold() for label in labels.values]
+    prefix = re.match(r"\D*", os.path.commonprefix(lower))[0]  # type: ignore[index]
+    if not all(label[len(prefix) :][:1].isdigit() for label in lower):
+        prefix = re.match(r"(.*[-_ ])?", prefix)[0]  # type: ignore[index]
+    return prefix.strip("-_ "), [_folded(label[len(prefix) :]) for label in lower]
+
+
+def numbers_of(labels: Labels) -> list[int] | None:
+    """The numbers that labels such as `7` or `agent 7` stand for."""
+    prefix, rests = _split(labels)
+    numeric = prefix in _PLACEHOLDERS and all(re.fullmatch(r"[0-9]{1,18}", rest) for rest in rests)
+    return list(map(int, rests)) if numeric else None
+
+
+def _counted(labels: Labels) -> list[int] | None:
+    """The order of rows that are numbered from 0 or from 1 with no gap."""
+    numbers = numbers_of(labels)
+    if not numbers or sorted(numbers) != list(range(min(*numbers, 1), min(*numbers, 1) + len(numbers))):
+        return None
+    return sorted(range(len(numbers)), key=numbers.__getitem__)
+
+
+def places(labels: Labels, among: Labels) -> list[int] | None:
+    """Where each of `labels` is `among` the others; `None` unless all are there."""
+    spellings = [(labels.values, among.values)]
+    spellings.append((list(map(_folded, labels.values)), list(map(_folded, among.values))))
+    (prefix, rests), (other_prefix, other_rests) = _split(labels), _split(among)
+    if _PLACEHOLDERS & {prefix, other_prefix} or not (labels.firm and among.firm):
+        spellings.append((rests, other_rests))
+    for own, others in spellings:
+        place = {label: index for index, label in enumerate(others)}
+        if len(place) == len(others) and len(set(own)) == len(own) and place.keys() >= set(own):
+            return [place[label] for label in own]
+    return None
+
+
+def _listed(labels: Sequence[str]) -> str:
+    more = f" and {len(labels) - _LISTED:,} more" * (len(labels) > _LISTED)
+    return ", ".join(map(quoted, labels[:_LISTED])) + more
+
+
+@dataclass
+class Axis:
+    """The things that several tables each have a row or a column for, such as the agents."""
+
+    known: list[tuple[Labels, str]] = field(default_factory=list)
+    """Each way to label them, in their order, and where it comes from."""
+
+    def learn(self, ways: Sequence[Labels], source: str) -> None:
+        self.known += [(way, source) for way in ways if all(way != own for own, _ in self.known)]
+
+    def match(self, ways: Sequence[Labels], names: bool | None = None) -> list[int] | None:
+        """The order that turns one of `ways` into known labels. `names` leaves out numbers."""
+        for way in ways:
+            for known, _ in self.known:
+                if len(way.values) != len(known.values):
+                    continue
+                if names and (numbers_of(way) or numbers_of(known)):
+                    continue
+                if (order := places(known, way)) is not None:
+                    return order
+        return None
+
+    def order(self, ways: Sequence[Labels], what: str) -> list[int] | None:
+        """For each thing, its row among those that `ways` label; `None` if labels do not tell.
+
+        Names come before numbers, which may only count the rows of their own table.
+        """
+        if (order := self.match(ways, names=True)) is not None:
+            return order
+        self._refuse_strangers(ways, what, nearly=True)
+        if (order := self.match(ways)) is not None:
+            return order
+        for way in (way for way in ways if way.firm):
+            bare = all(map(str.isdecimal, way.values))
+            if (order := _counted(way)) and (bare or self.known) and self._allows_counting(way):
+                return order
+        self._refuse_strangers(ways, what, nearly=False)
+        return None
+
+    def _allows_counting(self, way: Labels) -> bool:
+        """Ids from 0 and ids from 1 agree, but neither do with other ids."""
+        ids = (known for known, _ in self.known if known.firm and numbers_of(known))
+        return all(_counted(known) and len(known.values) == len(way.values) for known in ids)
+
+    def _refuse_strangers(self, ways: Sequence[Labels], what: str, nearly: bool) -> None:
+        for way in ways:
+            for known, source in self.known:
+                numeric = numbers_of(way) is not None
+                own, others = set(map(_folded, way.values)), set(map(_folded, known.values))
+                if nearly:
+                    clash = not numeric and (way.firm or known.firm) and 2 * len(own & others) >= len(own)
+                else:
+                    clash = way.firm and known.firm and numeric == (numbers_of(known) is not None)
+                if clash:
+                    extra = [label for label in way.values if _folded(label) not in others]
+                    absent = [label for label in known.values if _folded(label) not in own]
+                    faults = [f"it has {_listed(extra)}"] * bool(extra)
+                    faults += [f"it lacks {_listed(absent)}"] * bool(absent)
+                    raise InputError(
+                        f"its {what} do not match {source}: {', and '.join(faults) or 'some differ only in case'}; "
+                        "make the labels agree, or read it by position with `labels: false`"
+                    )
+
+    def stranger(self, ways: Sequence[Labels]) -> str | None:
+        """Where the known labels come from, if they and `ways` should have had a match."""
+        for known, source in self.known:
+            for way in ways:
+                if any(one.firm and not _counted(one) for one in (way, known)) and not _counted(known):
+                    return source
+        return None
+
+
+def is_shuffled(labels: Labels) -> bool:
+    """Whether these count the rows, but out of order."""
+    order = _counted(labels)
+    return order is not None and order != sorted(order)

@@ -1,0 +1,197 @@
+"""Which columns of a table hold data, and which hold its rows' ids, names or notes."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from swarm.errors import InputError
+from swarm.files.coordinates import find_axes
+from swarm.files.spelling import quoted, respell, suggest
+from swarm.files.tables import heads as named
+from swarm.files.tables.cells import is_text, is_value
+from swarm.files.tables.reading import Choices, Wanted
+from swarm.files.tables.table import Floats, Table
+from swarm.files.tables.totals import is_summary
+from swarm.files.units import SECONDS, stated_unit, without_unit
+
+_FEWEST_COUNTED = 3
+"""Rows from which 1, 2, 3 looks like counting."""
+
+
+@dataclass
+class Columns:
+    data: list[int] = field(default_factory=list)
+    labels: dict[int, bool] = field(default_factory=dict)
+    """Each column that may label the rows, and whether it is meant to."""
+
+
+def column_number(table: Table, name: str | int) -> int:
+    """The column with this head, or else with this number, counted from 1 as messages do."""
+    heads = table.heads
+    if heads.count(written := respell(str(name), heads)) > 1:
+        raise InputError(f"{table.source}: has two columns {quoted(name)}; give a column's number")
+    if written and written in heads:
+        return heads.index(written)
+    if isinstance(name, str) and name and (found := table.find(name)) is not None:
+        return found
+    if isinstance(name, int) and table.margin < name <= table.margin + table.width:
+        return name - table.margin - 1
+    hint = f"they count from {table.margin + 1} to {table.margin + table.width}"
+    if isinstance(name, str):
+        hint = suggest(name, filter(None, heads)) if any(heads) else f"it has no header, so {hint}"
+    raise InputError(f"{table.source}: has no column {quoted(name)}; {hint}")
+
+
+def shown(table: Table, columns: list[int]) -> str:
+    """Columns as the setting `columns` would list them."""
+    names = [table.head(column) or str(table.margin + column + 1) for column in columns]
+    names = [name if name.replace("_", "").isalnum() else quoted(name) for name in names]
+    return ", ".join(names if len(names) <= 8 else [*names[:4], "...", names[-1]])
+
+
+def counts(values: Floats) -> bool:
+    """Whether these are 0 to n - 1 or 1 to n, in any order."""
+    return values.min() in (0, 1) and np.array_equal(np.sort(values) - values.min(), range(len(values)))
+
+
+def sort_columns(table: Table, wanted: Wanted, choices: Choices) -> Columns:
+    chosen = [column_number(table, name) for name in choices.columns or ()]
+    found = Columns()
+    if choices.labels is not None and choices.labels is not False:
+        found.labels[column_number(table, choices.labels)] = True
+    unread = np.isnan(table.numbers).all(axis=0)
+    for column in range(table.width):
+        head, leading = table.head(column), not found.data
+        if column in chosen:
+            found.data.append(column)
+        elif column in found.labels:
+            continue
+        elif unread[column] and _is_words(table, column, wanted):
+            meant = named.is_id(head) or named.is_thing(head) or not any(found.labels.values())
+            found.labels[column] = meant and (leading or named.is_id(head)) and not named.is_note(head)
+        elif (firm := _is_ids(table, column, leading, wanted, bool(chosen))) is not None:
+            found.labels[column] = firm
+        elif not (named.is_note(head) and np.isnan(table.numbers[:, column]).any()):
+            found.data.append(column)
+    if choices.labels:
+        found.labels = {column_number(table, choices.labels): True}
+    found.data = chosen or _narrowed(table, found.data or [table.width - 1], wanted)
+    found.labels = {k: firm for k, firm in found.labels.items() if k not in found.data}
+    return found
+
+
+def _is_words(table: Table, column: int, wanted: Wanted) -> bool:
+    cells = table.texts(column)
+    if not any(cells) and (not table.head(column) or named.is_note(table.head(column))):
+        return bool(table.heads)
+    return any(map(is_text, cells)) and not any(map(is_value, cells))
+
+
+def _is_ids(table: Table, column: int, leading: bool, wanted: Wanted, spare: bool) -> bool | None:
+    """`None` for data; else whether the ids are firm. `spare` means that it cannot be data."""
+    head, values = table.head(column), table.numbers[:, column]
+    if not leading and not named.is_id(head):
+        return None
+    whole = not np.any(values % 1 > 0)
+    if table.heads and leading and named.numbers_rows(head) and table.width > 1:
+        if not whole and not spare:
+            table.doubts.append(
+                f"column {shown(table, [column])} is set aside as the rows' labels, but has "
+                f"fractions and may be data; say which with `labels: {shown(table, [column])}`, or "
+                "name it in `columns`"
+            )
+        return whole and head.casefold() not in ("", "unnamed: 0", "index", "row", "#")
+    if not whole or table.width == 1:
+        return None
+    if named.is_id(head):
+        return True
+    if len(set(table.texts(column))) < len(values):
+        return None
+    if named.is_thing(head):
+        return True
+    if np.isnan(values).any() or (len(values) == 1):
+        return None
+    others = list(range(column + 1, table.width))
+    if not others:
+        return None
+    if not table.heads:
+        return _counts_without_header(table, column, others, wanted, spare)
+    rest = [table.head(other) for other in others]
+    if named.is_measure(head) or named.stem(head) in map(named.stem, rest):
+        return None
+    series = len(rest) > 1 and len(set(map(named.stem, rest))) == 1
+    plain = series or all(map(named.is_coordinate, rest[:2])) or (wanted.vector and len(rest) == 1)
+    if plain or (wanted.kind == "probability" and values.max() > 1):
+        if not counts(values) and not spare and wanted.kind == "number" and not wanted.vector:
+            if not (len(values) >= _FEWEST_COUNTED and np.all(np.diff(values) == 1)):
+                _doubt_ids(table, column, others, "is read as data, but may hold the rows' ids")
+                return None
+        return True
+    if not counts(values) or len(values) < _FEWEST_COUNTED or wanted.kind == "coefficient":
+        return None
+    if spare or wanted.vector:
+        return True
+    if np.all(np.diff(values) == 1):
+        _doubt_ids(table, column, others, "counts the rows and is set aside, but may be data")
+        return True
+    _doubt_ids(table, column, others, "is read as data, but may hold the rows' ids")
+    return None
+
+
+def _counts_without_header(
+    table: Table, column: int, others: list[int], wanted: Wanted, spare: bool
+) -> bool | None:
+    values = table.numbers[:, column]
+    if column or not counts(values):
+        return None
+    if spare or (wanted.kind == "probability" and values.max() > 1):
+        return True
+    if wanted.vector:
+        # Between commas, they may be the whole parts of numbers with decimal commas.
+        sure = table.delimiter != "," or np.any(table.numbers[:, others] % 1 != 0)
+        return True if len(others) == 1 and sure else None
+    if len(values) >= _FEWEST_COUNTED and wanted.kind != "coefficient":
+        _doubt_ids(table, column, others, "is read as data, but may hold the rows' ids")
+    return None
+
+
+def _doubt_ids(table: Table, column: int, others: list[int], reading: str) -> None:
+    table.doubts.append(
+        f"column {shown(table, [column])} {reading}; say which with "
+        f"`columns: [{shown(table, [column, *others])}]` or `columns: [{shown(table, others)}]`"
+    )
+
+
+def _narrowed(table: Table, data: list[int], wanted: Wanted) -> list[int]:
+    """The columns that the field can use, where their heads tell."""
+    if len(data) > 2 and is_summary(table.head(data[-1])):
+        rest, last = table.numbers[:, data[:-1]], table.numbers[:, data[-1]]
+        if any(np.allclose(f(rest, axis=1), last, rtol=1e-2) for f in (np.sum, np.mean)):
+            data = data[:-1]
+        elif not wanted.vector:
+            table.doubts.append(
+                f"column {shown(table, data[-1:])} is read as data, since it does not add up, but "
+                f"may be a total; say which with `columns: [{shown(table, data)}]` or "
+                f"`columns: [{shown(table, data[:-1])}]`"
+            )
+    if wanted.vector:
+        fitting = [column for column in data if _is_named(table.head(column), wanted)]
+        return fitting if len(fitting) == 1 and len(table.rows) > 1 else data
+    if (axes := find_axes(table)) is None or not set(axes.columns) <= set(data):
+        return data
+    if wanted.kind == "position":
+        return sorted(axes.columns)
+    if any(len(table.head(k)) > 1 and not named.is_coordinate(table.head(k)) for k in data):
+        others = shown(table, [column for column in data if column not in axes.columns])
+        table.doubts.append(
+            f"{others} is read as one more coordinate, but may be something else; say which with "
+            f"`columns: [{shown(table, data)}]` or `columns: [{shown(table, sorted(axes.columns))}]`"
+        )
+    return data
+
+
+def _is_named(head: str, wanted: Wanted) -> bool:
+    words = {word.removesuffix("s") for word in without_unit(head).split()}
+    if wanted.kind == "duration" and (words & {"time", "duration"} or stated_unit(head, SECONDS) not in (None, "m")):
+        return True
+    return bool(words) and {word.removesuffix("s") for word in wanted.name.split("_")} <= words
