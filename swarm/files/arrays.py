@@ -26,7 +26,10 @@ def read_array(path: Path, wanted: Wanted, choices: Choices) -> tuple[Any, Readi
         return read_numbers(_table(path, wanted, choices), wanted, choices)
     if array.ndim not in (1, 2):
         raise InputError(f"{path}: has {array.ndim} dimensions; save a vector or a matrix")
-    if max(array.shape if wanted.vector else array.shape[:1]) > wanted.limit.most and wanted.limit.binary:
+    if (
+        max(array.shape if wanted.vector else array.shape[:1]) > wanted.limit.most
+        and wanted.limit.binary
+    ):
         raise wanted.limit.refusal(path)
     sparse = not isinstance(array, np.ndarray)
     if not sparse and (array.dtype.names or choices != Choices()):
@@ -51,7 +54,9 @@ def _table(path: Path, wanted: Wanted, choices: Choices) -> Table:
     )
     names = [name for name in choices.columns or () if isinstance(name, str)]
     try:
-        table = lay_out(replace(grid, doubts=[*grid.doubts]), choices.header, decimal=choices.decimal)
+        table = lay_out(
+            replace(grid, doubts=[*grid.doubts]), choices.header, decimal=choices.decimal
+        )
         for name in names:
             column_number(table, name)
     except InputError:
@@ -73,7 +78,17 @@ def load_binary(path: Path) -> Any:
             return None
     except InputError:
         raise
-    except (ValueError, OSError, EOFError, KeyError, TypeError, MemoryError, NotImplementedError, zipfile.BadZipFile, zlib.error) as error:
+    except (
+        ValueError,
+        OSError,
+        EOFError,
+        KeyError,
+        TypeError,
+        MemoryError,
+        NotImplementedError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         raise InputError(
             f"{path}: not an array of numbers that can be read ({error}); save it again"
         ) from None

@@ -14,7 +14,17 @@ from swarm.files.units import METRES
 _FLAT = 100e3
 """Metres from their middle within which points are as far apart on a plane, to 1 in 8,000."""
 _LATITUDE = ("latitude", "lat", "gps lat", "gps latitude", "lat dd", "breite", "breitengrad")
-_LONGITUDE = ("longitude", "lon", "long", "lng", "gps lon", "gps longitude", "lon dd", "länge", "längengrad")
+_LONGITUDE = (
+    "longitude",
+    "lon",
+    "long",
+    "lng",
+    "gps lon",
+    "gps longitude",
+    "lon dd",
+    "länge",
+    "längengrad",
+)
 _HEIGHT = ("z", "altitude", "alt", "height", "elevation", "up", "pos z", "z pos", "depth")
 _X = ("x", "easting", "east", "pos x", "x pos")
 _Y = ("y", "northing", "north", "pos y", "y pos")

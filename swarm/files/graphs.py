@@ -63,7 +63,9 @@ def _check_nodes(path: Path, start: bytes) -> None:
 
 def _parse(path: Path, opening: str) -> Any:
     text = read_text(path).strip()
-    name = {"<": "GEXF" if "<gexf" in text[:1000] else "GraphML", "{": "node-link JSON"}.get(opening, "GML")
+    name = {"<": "GEXF" if "<gexf" in text[:1000] else "GraphML", "{": "node-link JSON"}.get(
+        opening, "GML"
+    )
     data = parse_json(text, str(path)) if opening == "{" else None
     if opening == "<" and "<!ENTITY" in text:
         raise InputError(f"{path}: defines XML entities, which are not read; remove them")
@@ -77,12 +79,27 @@ def _parse(path: Path, opening: str) -> Any:
         if opening != "<":
             # NetworkX refuses a repeated edge unless the file declares a multigraph.
             text = re.sub(r"\bmultigraph\s+\d", "", text)
-            text = re.sub(r"^\s*graph\s*\[", "graph [ multigraph 1", text, count=1, flags=re.MULTILINE)
+            text = re.sub(
+                r"^\s*graph\s*\[", "graph [ multigraph 1", text, count=1, flags=re.MULTILINE
+            )
             return nx.parse_gml(text, label=None)
         # The text is decoded already, whatever its declaration says.
         stream = io.BytesIO(re.sub(r"^<\?xml.*?\?>", "", text).encode())
-        return nx.read_gexf(stream) if name == "GEXF" else nx.read_graphml(stream, force_multigraph=True)
-    except (nx.NetworkXError, ParseError, ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError) as error:
+        return (
+            nx.read_gexf(stream)
+            if name == "GEXF"
+            else nx.read_graphml(stream, force_multigraph=True)
+        )
+    except (
+        nx.NetworkXError,
+        ParseError,
+        ValueError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        IndexError,
+        RecursionError,
+    ) as error:
         raise InputError(f"{path}: not valid {name} ({str(error)[:200]})") from None
 
 
@@ -152,24 +169,36 @@ def _is_square(table: Table) -> bool:
     if table.width > count:
         firsts, heads = table.texts(0), table.heads[1:]
         words = np.isnan(table.numbers[:, 0]).all()
-        if not (sorted(firsts) == sorted(heads) or words or (count > 2 and counts(table.numbers[:, 0]))):
+        if not (
+            sorted(firsts) == sorted(heads) or words or (count > 2 and counts(table.numbers[:, 0]))
+        ):
             return False
         if sorted(firsts) == sorted(heads):
             return True
     binary = np.isin(values, (0, 1)).all()
     hollow = not values.diagonal().any() and np.array_equal(values != 0, values.T != 0)
-    return bool(count > 3 and not _could_be_edges(values)) or bool((binary and count > 2) or (hollow and (count > 2 or np.array_equal(values, values.T))))
+    return bool(count > 3 and not _could_be_edges(values)) or bool(
+        (binary and count > 2) or (hollow and (count > 2 or np.array_equal(values, values.T)))
+    )
 
 
 def _could_be_edges(values: Any) -> bool:
     ends = values[:, :2]
-    return bool(np.all(ends % 1 == 0) and np.all(ends[:, 0] != ends[:, 1]) and 0 <= ends.min() and ends.max() <= len(values) + 1)
+    return bool(
+        np.all(ends % 1 == 0)
+        and np.all(ends[:, 0] != ends[:, 1])
+        and ends.min() >= 0
+        and ends.max() <= len(values) + 1
+    )
 
 
 def _adjacency(matrix: Any, found: Reading) -> tuple[Edges, Reading]:
     count = matrix.shape[0]
     if matrix.shape[1] == count + 1:
-        matrix, found = matrix[:, 1:], Reading(found.source, "", (Labels([f"{k:.0f}" for k in matrix[:, 0]]),))
+        matrix, found = (
+            matrix[:, 1:],
+            Reading(found.source, "", (Labels([f"{k:.0f}" for k in matrix[:, 0]]),)),
+        )
     rows, columns = (next((own.values for own in way), None) for way in (found.rows, found.columns))
     if rows is None or columns is None or set(rows) != set(columns):
         if rows and columns and set(rows) & set(columns):
@@ -182,12 +211,22 @@ def _adjacency(matrix: Any, found: Reading) -> tuple[Edges, Reading]:
     place = {name: k for k, name in enumerate(rows)}
     triangle = len({place[a] < place[b] for a, b in pairs if a != b}) < 2
     doubts = [doubt for doubt in found.doubts if "`header" not in doubt]
-    return _graph(found.source, "an adjacency matrix", pairs, [Labels(rows)], not triangle, found.notes, doubts)
+    return _graph(
+        found.source,
+        "an adjacency matrix",
+        pairs,
+        [Labels(rows)],
+        not triangle,
+        found.notes,
+        doubts,
+    )
 
 
 def _ends_by_head(heads: Sequence[str]) -> tuple[int | None, int | None]:
     names = [without_unit(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", head)) for head in heads]
-    one, other = (next((k for k, name in enumerate(names) if re.fullmatch(end, name)), None) for end in _ENDS)
+    one, other = (
+        next((k for k, name in enumerate(names) if re.fullmatch(end, name)), None) for end in _ENDS
+    )
     if one is not None and other is not None:
         return one, other
     for k, pair in enumerate(zip(heads, heads[1:], strict=False)):
@@ -202,13 +241,19 @@ def _first_edge(rows: list[Row], choices: Choices) -> tuple[int, bool]:
     """The first row that is a link, and whether the row above it is the header."""
     names = {without_unit(name) for name in choices.columns or () if isinstance(name, str)}
     start = 0
-    while start < len(rows) - 1 and sum(map(bool, rows[start].cells)) < 2 and is_heading(rows[start].cells):
+    while (
+        start < len(rows) - 1
+        and sum(map(bool, rows[start].cells)) < 2
+        and is_heading(rows[start].cells)
+    ):
         start += 1
     if choices.header is False:
         return start, False
     for index, row in enumerate(islice(rows, start, start + 20), start):
         by_words = None not in _ends_by_head(row.cells) and not _recurs(row, rows[index + 1 :])
-        if is_heading(row.cells) and (by_words or (names and names <= set(map(without_unit, row.cells)))):
+        if is_heading(row.cells) and (
+            by_words or (names and names <= set(map(without_unit, row.cells)))
+        ):
             return index + 1, True
     first = next((k for k, row in enumerate(rows) if not is_heading(row.cells)), len(rows))
     if first < len(rows) and all(is_number(cell) for cell in rows[first].cells[:2] if cell):
@@ -224,7 +269,12 @@ def _first_edge(rows: list[Row], choices: Choices) -> tuple[int, bool]:
 
 def _recurs(row: Row, below: list[Row]) -> bool:
     ends = {cell.casefold() for cell in row.cells[:2]}
-    return any(cell.casefold() in ends for other in below if other.cells != row.cells for cell in other.cells[:2])
+    return any(
+        cell.casefold() in ends
+        for other in below
+        if other.cells != row.cells
+        for cell in other.cells[:2]
+    )
 
 
 def _ends(table: Table, choices: Choices) -> tuple[int, int]:
@@ -238,14 +288,20 @@ def _ends(table: Table, choices: Choices) -> tuple[int, int]:
     if table.width < 3:
         return 0, 1
     head = table.head(0)
-    if table.heads and (not head or without_unit(head) in ("link", "edge", "link id", "edge id", "id", "index", "no", "#")):
+    if table.heads and (
+        not head
+        or without_unit(head) in ("link", "edge", "link id", "edge id", "id", "index", "no", "#")
+    ):
         return 1, 2
     firsts, thirds = table.texts(0), table.texts(2)
     numbered = any(firsts == [str(k + start) for k in range(len(firsts))] for start in (0, 1))
     if numbered and not all(map(is_number, table.texts(1))):
         return 1, 2
     if numbered and len(firsts) > 2 and all(map(str.isdecimal, thirds)) and len(set(thirds)) > 1:
-        if all(a != b for a, b in zip(table.texts(1), thirds, strict=True)) and max(map(float, thirds)) <= len(firsts) + 1:
+        if (
+            all(a != b for a, b in zip(table.texts(1), thirds, strict=True))
+            and max(map(float, thirds)) <= len(firsts) + 1
+        ):
             table.doubts.append(
                 f"columns {shown(table, [0, 1])} are read as the links' ends, but the first may "
                 f"number the rows; say which with `columns: [{shown(table, [0, 1])}]` or "
@@ -261,14 +317,20 @@ def _edge_list(table: Table, choices: Choices) -> tuple[Edges, Reading]:
     pairs = []
     heads = tuple(map(table.head, ends))
     for row, cells in enumerate(zip(*map(table.texts, ends), strict=True)):
-        one, other = (re.sub(r"^(\d+)[.,]0+$", r"\1", cell) if cell[-1:] == "0" else cell for cell in cells)
+        one, other = (
+            re.sub(r"^(\d+)[.,]0+$", r"\1", cell) if cell[-1:] == "0" else cell for cell in cells
+        )
         if not one or not other:
-            raise InputError(f"{table.where(row)}: needs two agents, not {quoted(table.rows[row].cells)}")
+            raise InputError(
+                f"{table.where(row)}: needs two agents, not {quoted(table.rows[row].cells)}"
+            )
         if cells == heads:
             table.aside.append(describe(table.rows[row], "the header again"))
         elif one == other:
             table.aside.append(describe(table.rows[row], "a link from an agent to itself"))
-            table.doubts.append(f"{describe(table.rows[row], 'a link from an agent to itself')}, is set aside; correct it or remove it")
+            table.doubts.append(
+                f"{describe(table.rows[row], 'a link from an agent to itself')}, is set aside; correct it or remove it"
+            )
         else:
             pairs.append((one, other))
     nodes = list(dict.fromkeys(node for pair in pairs for node in pair))
@@ -279,7 +341,16 @@ def _edge_list(table: Table, choices: Choices) -> tuple[Edges, Reading]:
     if choices.columns is None:
         _doubt_unused(table, unused, ends, set(nodes))
     what = f"an edge list in columns {shown(table, list(ends))}"
-    return _graph(table.source, what, pairs, [Labels(nodes)], False, table.aside, table.doubts[:5], listed=False)
+    return _graph(
+        table.source,
+        what,
+        pairs,
+        [Labels(nodes)],
+        False,
+        table.aside,
+        table.doubts[:5],
+        listed=False,
+    )
 
 
 def _doubt_unused(table: Table, unused: list[int], ends: tuple[int, int], nodes: set[str]) -> None:
@@ -288,12 +359,18 @@ def _doubt_unused(table: Table, unused: list[int], ends: tuple[int, int], nodes:
     for column in (column for column in unused if column > max(ends)):
         cells = {cell.casefold() for cell in table.texts(column)}
         flags = table.find(*_STRENGTHS) == column or not table.heads
-        if flags and cells & {"0", "0.0", "false", "no"} and not cells - {"0", "0.0", "1", "1.0", "false", "true", "no", "yes"}:
+        if (
+            flags
+            and cells & {"0", "0.0", "false", "no"}
+            and not cells - {"0", "0.0", "1", "1.0", "false", "true", "no", "yes"}
+        ):
             table.doubts.append(
                 f"every row is read as a link, but column {shown(table, [column])} may mark some "
                 f"as absent; remove those rows, or {setting}"
             )
-        elif not table.heads and "" in cells and cells - {""} <= {node.casefold() for node in nodes}:
+        elif (
+            not table.heads and "" in cells and cells - {""} <= {node.casefold() for node in nodes}
+        ):
             table.doubts.append(
                 "each row is read as one link, but may list an agent and all its neighbours; "
                 f"write one link to a row, or {setting}"
@@ -328,5 +405,11 @@ def _graph(
         )
     summary = f"{what}, {plural(len(links), 'link')} among {plural(len(labels[0].values), 'agent')}"
     return list(links), Reading(
-        source, summary, tuple(labels), (), tuple(notes), tuple(doubts), nodes="listed" if listed else "implied"
+        source,
+        summary,
+        tuple(labels),
+        (),
+        tuple(notes),
+        tuple(doubts),
+        nodes="listed" if listed else "implied",
     )

@@ -1,10 +1,10 @@
 """Matching the labels of one table to those of others."""
 
-import os
 import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from swarm.errors import InputError
 from swarm.files.spelling import quoted
@@ -26,9 +26,10 @@ def _folded(label: str) -> str:
 def _split(labels: Labels) -> tuple[str, list[str]]:
     """What all labels begin with, and the rest of each: `target` and `a`, `b` in `Target A`."""
     lower = [label.casefold() for label in labels.values]
-    prefix = re.match(r"\D*", os.path.commonprefix(lower))[0]  # type: ignore[index]
+    alike = takewhile(lambda pair: pair[0] == pair[1], zip(min(lower), max(lower), strict=False))
+    prefix = re.split(r"\d", "".join(one for one, _ in alike))[0]
     if not all(label[len(prefix) :][:1].isdigit() for label in lower):
-        prefix = re.match(r"(.*[-_ ])?", prefix)[0]  # type: ignore[index]
+        prefix = re.sub(r"[^-_ ]*$", "", prefix)
     return prefix.strip("-_ "), [_folded(label[len(prefix) :]) for label in lower]
 
 
@@ -42,7 +43,9 @@ def numbers_of(labels: Labels) -> list[int] | None:
 def _counted(labels: Labels) -> list[int] | None:
     """The order of rows that are numbered from 0 or from 1 with no gap."""
     numbers = numbers_of(labels)
-    if not numbers or sorted(numbers) != list(range(min(*numbers, 1), min(*numbers, 1) + len(numbers))):
+    if not numbers or sorted(numbers) != list(
+        range(min(*numbers, 1), min(*numbers, 1) + len(numbers))
+    ):
         return None
     return sorted(range(len(numbers)), key=numbers.__getitem__)
 
@@ -116,7 +119,11 @@ class Axis:
                 numeric = numbers_of(way) is not None
                 own, others = set(map(_folded, way.values)), set(map(_folded, known.values))
                 if nearly:
-                    clash = not numeric and (way.firm or known.firm) and 2 * len(own & others) >= len(own)
+                    clash = (
+                        not numeric
+                        and (way.firm or known.firm)
+                        and 2 * len(own & others) >= len(own)
+                    )
                 else:
                     clash = way.firm and known.firm and numeric == (numbers_of(known) is not None)
                 if clash:
@@ -133,7 +140,9 @@ class Axis:
         """Where the known labels come from, if they and `ways` should have had a match."""
         for known, source in self.known:
             for way in ways:
-                if any(one.firm and not _counted(one) for one in (way, known)) and not _counted(known):
+                if any(one.firm and not _counted(one) for one in (way, known)) and not _counted(
+                    known
+                ):
                     return source
         return None
 

@@ -50,7 +50,9 @@ class Given:
         return self.reading.columns if dimension else self.reading.rows
 
     def note(self, text: str) -> None:
-        self.reading = replace(self.reading, notes=tuple(dict.fromkeys((*self.reading.notes, text))))
+        self.reading = replace(
+            self.reading, notes=tuple(dict.fromkeys((*self.reading.notes, text)))
+        )
 
     def doubt(self, text: str) -> None:
         self.reading = replace(self.reading, doubts=(*self.reading.doubts, text))
@@ -64,8 +66,12 @@ class Given:
             self.value = [[row[k] for k in order] for row in value]
         else:
             self.value = [value[k] for k in order]
-        ways = tuple(way._replace(values=[way.values[k] for k in order]) for way in self.ways(dimension))
-        self.reading = replace(self.reading, columns=ways) if dimension else replace(self.reading, rows=ways)
+        ways = tuple(
+            way._replace(values=[way.values[k] for k in order]) for way in self.ways(dimension)
+        )
+        self.reading = (
+            replace(self.reading, columns=ways) if dimension else replace(self.reading, rows=ways)
+        )
 
     def transpose(self) -> None:
         value, reading = self.value, self.reading
@@ -75,7 +81,9 @@ class Given:
         self.note("transposed, as its labels show")
 
 
-def gather(model: BaseModel, earlier: Mapping[Place, Reading], place: Place = ()) -> Iterator[Given]:
+def gather(
+    model: BaseModel, earlier: Mapping[Place, Reading], place: Place = ()
+) -> Iterator[Given]:
     """Every array below `model`. `earlier` has the readings of those that were read before."""
     for key in type(model).model_fields:
         value, here = getattr(model, key), (*place, key)
@@ -101,7 +109,11 @@ def _fitted(reading: Reading, value: Any) -> Reading:
     """A setting may have added a row to a table that was read before."""
     width = len(value[0]) if len(value) and isinstance(value[0], list) else 0
     rows = tuple(way for way in reading.rows if len(way.values) == len(value))
-    return replace(reading, rows=rows, columns=tuple(way for way in reading.columns if len(way.values) == width))
+    return replace(
+        reading,
+        rows=rows,
+        columns=tuple(way for way in reading.columns if len(way.values) == width),
+    )
 
 
 class Matching:
@@ -111,14 +123,19 @@ class Matching:
         self.axes = defaultdict(Axis, {name: Axis([*axis.known]) for name, axis in axes.items()})
         self._problem = problem
         self._graphs = [given for given in arrays if given.reading.nodes]
-        self._tables = sorted((given for given in arrays if not given.reading.nodes), key=lambda given: _RANK.get(given.field, len(_RANK)))
+        self._tables = sorted(
+            (given for given in arrays if not given.reading.nodes),
+            key=lambda given: _RANK.get(given.field, len(_RANK)),
+        )
         for given in self._tables:
             given.axes = tuple(self._axis_name(given, axis) for axis in AXES.get(given.field, ()))
 
     def _axis_name(self, given: Given, axis: str | None) -> str | None:
         if axis == TERM and not getattr(self._problem, "agglomerate", None):
             return AGENT
-        return f"{axis} of {join_key(given.place[:-1])}" if axis and axis.startswith("own ") else axis
+        return (
+            f"{axis} of {join_key(given.place[:-1])}" if axis and axis.startswith("own ") else axis
+        )
 
     def run(self, count: int | None) -> tuple[list[str], Place] | None:
         """Returns the names that a table gives the agents, with its place, if one does."""
@@ -141,7 +158,12 @@ class Matching:
         return None
 
     def _on(self, axis: str) -> list[tuple[Given, int]]:
-        return [(given, k) for given in self._tables for k, name in enumerate(given.axes) if name == axis]
+        return [
+            (given, k)
+            for given in self._tables
+            for k, name in enumerate(given.axes)
+            if name == axis
+        ]
 
     def _settle_total(self, given: Given, count: int | None) -> None:
         if (total := given.reading.total) is None:
@@ -150,7 +172,12 @@ class Matching:
         axis = given.axes[0] if given.axes else None
         lengths = {count} if axis == AGENT and count else set()
         for other, dimension in self._on(axis) if axis else ():
-            if other is not given and len(other.value) and (dimension or not other.reading.total) and not other.reading.undecided:
+            if (
+                other is not given
+                and len(other.value)
+                and (dimension or not other.reading.total)
+                and not other.reading.undecided
+            ):
                 lengths.add(len(other.value[0]) if dimension else len(other.value))
         is_total = rows - 1 in lengths or (rows not in lengths and total.likely)
         if is_total:
@@ -161,8 +188,12 @@ class Matching:
         elif rows not in lengths:
             given.reading = replace(given.reading, undecided=True)
         if not lengths & {rows, rows - 1}:
-            reading = "set aside, but may be data" if is_total else "read as data, but may be a total"
-            given.doubt(f"{total.row}, {total.why}; it is {reading}; say which with `totals: true` or `totals: false`")
+            reading = (
+                "set aside, but may be data" if is_total else "read as data, but may be a total"
+            )
+            given.doubt(
+                f"{total.row}, {total.why}; it is {reading}; say which with `totals: true` or `totals: false`"
+            )
 
     def _turn(self, given: Given) -> None:
         """Transpose a matrix whose columns have the labels that its rows should have."""
@@ -178,7 +209,11 @@ class Matching:
         """The labels that vectors, and matrices of higher rank, have on an axis."""
         axis = Axis([*self.axes[name].known])
         for other, dimension in self._on(name):
-            if len(other.axes) == 1 or None in other.axes or _RANK[other.field] < _RANK[given.field]:
+            if (
+                len(other.axes) == 1
+                or None in other.axes
+                or _RANK[other.field] < _RANK[given.field]
+            ):
                 axis.learn(other.ways(dimension) if other is not given else (), "")
         return axis
 
@@ -187,14 +222,18 @@ class Matching:
         if name.startswith("own variable"):
             self._share_variables(axis, members)
         # Tables whose labels are meant as such set the order, and a square's columns follow.
-        for given, dimension in sorted(members, key=lambda pair: not any(way.firm for way in pair[0].ways(pair[1]))):
+        for given, dimension in sorted(
+            members, key=lambda pair: not any(way.firm for way in pair[0].ways(pair[1]))
+        ):
             if not (ways := given.ways(dimension)):
                 continue
             what = "columns" if dimension else "rows"
             try:
                 order = axis.order(ways, what)
             except InputError as error:
-                raise fault(given.place, f"{given.reading.source}: {error}".removeprefix(": ")) from None
+                raise fault(
+                    given.place, f"{given.reading.source}: {error}".removeprefix(": ")
+                ) from None
             if order is None:
                 self._doubt_position(given, dimension, axis)
             elif order != sorted(order):
@@ -207,7 +246,9 @@ class Matching:
                 moved = moved or given
             axis.learn(given.ways(dimension), f"those of {join_key(given.place)}")
         for given, dimension in members if moved and moved.reading.source else ():
-            labelled = given.ways(dimension) or (given.axes == (name, name) and given.ways(1 - dimension))
+            labelled = given.ways(dimension) or (
+                given.axes == (name, name) and given.ways(1 - dimension)
+            )
             if moved and given.reading.source and not labelled and not given.reading.by_position:
                 given.doubt(
                     f"it has no labels, so it is read in the order that {join_key(moved.place)} was "
@@ -218,7 +259,9 @@ class Matching:
     def _share_variables(self, axis: Axis, members: list[tuple[Given, int]]) -> None:
         """A part's shared variables come first, in the order that the first labelled part has."""
         shared = self._problem.shared or 0
-        own = next((way for given, k in members for way in given.ways(k) if numbers_of(way) is None), None)
+        own = next(
+            (way for given, k in members for way in given.ways(k) if numbers_of(way) is None), None
+        )
         if own is None or axis.known or not shared:
             return
         common = self.axes["shared variable"]
@@ -226,7 +269,9 @@ class Matching:
             common.learn([Labels(own.values[:shared])], "")
         elif first := places(common.known[0][0], own._replace(firm=True)):
             order = first + sorted(set(range(len(own.values))) - set(first))
-            axis.learn([own._replace(values=[own.values[k] for k in order])], "the shared variables")
+            axis.learn(
+                [own._replace(values=[own.values[k] for k in order])], "the shared variables"
+            )
 
     @staticmethod
     def _doubt_position(given: Given, dimension: int, axis: Axis) -> None:
@@ -250,8 +295,21 @@ class Matching:
         agents = self._agents_of(given, axis, count)
         named = any(known.firm and numbers_of(known) is None for known, _ in axis.known)
         if agents is not None:
-            names = next((known.values for known, _ in axis.known if named and numbers_of(known) is None and known.firm and name_fault(known.values) is None), None)
-            agent = {node: names[k] if names and k < len(names) else k for node, k in zip(ways[0].values, agents, strict=True)}
+            names = next(
+                (
+                    known.values
+                    for known, _ in axis.known
+                    if named
+                    and numbers_of(known) is None
+                    and known.firm
+                    and name_fault(known.values) is None
+                ),
+                None,
+            )
+            agent = {
+                node: names[k] if names and k < len(names) else k
+                for node, k in zip(ways[0].values, agents, strict=True)
+            }
             given.value = [(agent[one], agent[other]) for one, other in given.value]
             given.reading = replace(given.reading, rows=())
         elif named and numbers_of(ways[0]) is None:
@@ -271,9 +329,15 @@ class Matching:
         ways = given.reading.rows
         for way in ways:
             for known, _ in axis.known:
-                if (known.firm or numbers_of(known) is None) and (found := places(way, known)) is not None:
+                if (known.firm or numbers_of(known) is None) and (
+                    found := places(way, known)
+                ) is not None:
                     return found
-        if numbers_of(ways[0]) is None and not any(known.firm for known, _ in axis.known) and name_fault(ways[0].values) is None:
+        if (
+            numbers_of(ways[0]) is None
+            and not any(known.firm for known, _ in axis.known)
+            and name_fault(ways[0].values) is None
+        ):
             return None
         for numbers in filter(None, map(numbers_of, ways)):
             # The radio has to connect agent 0, so a graph without it counts from 1.
@@ -292,4 +356,6 @@ def _fill_triangle(given: Given) -> None:
         rows, columns = given.reading.rows, given.reading.columns
         if not rows or not columns or rows[0].values == columns[0].values:
             whole = matrix + np.triu(matrix, 1).T
-            given.value = StoredMatrix(whole) if isinstance(given.value, StoredMatrix) else whole.tolist()
+            given.value = (
+                StoredMatrix(whole) if isinstance(given.value, StoredMatrix) else whole.tolist()
+            )

@@ -118,7 +118,14 @@ class Scenario(Model):
         return isinstance(other, Scenario) and self.to_dict() == other.to_dict()
 
     @classmethod
-    def read(cls, data: Any, settings: Mapping[str, Any], source: Source, base: Path, earlier: Tables | None = None) -> "Scenario":
+    def read(
+        cls,
+        data: Any,
+        settings: Mapping[str, Any],
+        source: Source,
+        base: Path,
+        earlier: Tables | None = None,
+    ) -> "Scenario":
         """Check plain `data`, with dotted `settings` applied and paths relative to `base`.
 
         If `data` comes from a scenario, `earlier` is what that knew about its tables.
@@ -248,7 +255,9 @@ class Scenario(Model):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _match_tables(cls, data: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    def _match_tables(
+        cls, data: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
         scenario = check(data)
         if isinstance(data, Mapping):
             scenario._tables = Tables.match(scenario, data, (info.context or {}).get("earlier"))
@@ -285,7 +294,9 @@ class Scenario(Model):
 
     @field_validator("compute", mode="wrap")
     @classmethod
-    def _read_compute(cls, value: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    def _read_compute(
+        cls, value: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
         if isinstance(value, str):
             each = re.search(r"\.[a-z]{2,}$", value, re.IGNORECASE) is not None
         else:

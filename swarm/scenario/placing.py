@@ -40,10 +40,17 @@ def place(positions: Given, scenario: Any, range_has_unit: bool) -> bool:
         first = int(reading.degrees == "longitude")
         for (number, _), point in zip(moves, points[count:], strict=True):
             if abs(point[first]) > 90 or abs(point[1 - first]) > 360:
-                raise fault(["events", number, "to"], "needs degrees, in the order of radio.positions")
+                raise fault(
+                    ["events", number, "to"], "needs degrees, in the order of radio.positions"
+                )
         height = points[:, 2:].T * (-1 if reading.downward else 1)
         points = project(points[:, first], points[:, 1 - first], *height)
-        if not needs_metres and radio.range < 360 and not _any_within(points[:count], radio.range) and count > 1:
+        if (
+            not needs_metres
+            and radio.range < 360
+            and not _any_within(points[:count], radio.range)
+            and count > 1
+        ):
             positions.doubt(
                 f"radio.range is read as {radio.range:g} degrees, since no two agents are within "
                 f"{radio.range:g} m; give it a unit, as in {radio.range:g}km"

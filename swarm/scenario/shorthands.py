@@ -15,7 +15,11 @@ BY_ONE_WORD = {"radio": "topology", "design": "method", "algorithm": "method"}
 """The key that a section stands for when it is one word, as in `radio: ring`."""
 _PER_AGENT: list[Place] = [
     ("problem", "parts"),
-    *(split_key(key) for key, axes in AXES.items() if axes[0] in (AGENT, TERM) and key.count(".") < 2),
+    *(
+        split_key(key)
+        for key, axes in AXES.items()
+        if axes[0] in (AGENT, TERM) and key.count(".") < 2
+    ),
 ]
 
 

@@ -56,7 +56,11 @@ class Tables:
     def with_units(self, data: dict[str, Any]) -> Any:
         """A scenario's plain values, with a range that stays in metres under other positions."""
         reach = data["radio"].get("range")
-        return overridden(data, ("radio", "range"), f"{reach!r}m") if reach and self.range_in_metres else data
+        return (
+            overridden(data, ("radio", "range"), f"{reach!r}m")
+            if reach and self.range_in_metres
+            else data
+        )
 
     def carried(self, data: dict[str, Any], settings: Mapping[str, Any]) -> tuple[Any, "Tables"]:
         """`data`, which `settings` have changed, and what still holds for it."""
@@ -99,7 +103,10 @@ class Tables:
                 notes.append(f"and {plural(len(own.notes) - _MOST_NOTES, 'more line')} set aside")
             if self.named_by and key == join_key(self.named_by):
                 notes.append("its labels name the agents")
-            lines += [f"{key}: {_short(own.source)}: {own.summary}", *(f"  {note}" for note in notes)]
+            lines += [
+                f"{key}: {_short(own.source)}: {own.summary}",
+                *(f"  {note}" for note in notes),
+            ]
         return lines
 
 
@@ -126,4 +133,8 @@ def _how(source: str, doubt: str) -> str:
     """Where the setting that a doubt names is written."""
     file = Path(source.partition(", sheet ")[0])
     names_setting = doubt.endswith("`") and ": " in doubt.rpartition(" `")[2]
-    return f", as in {{file: {file.name}, {doubt.rpartition(' `')[2][:-1]}}}" if file.is_absolute() and names_setting else ""
+    return (
+        f", as in {{file: {file.name}, {doubt.rpartition(' `')[2][:-1]}}}"
+        if file.is_absolute() and names_setting
+        else ""
+    )

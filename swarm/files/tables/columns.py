@@ -51,7 +51,9 @@ def shown(table: Table, columns: list[int]) -> str:
 
 def counts(values: Floats) -> bool:
     """Whether these are 0 to n - 1 or 1 to n, in any order."""
-    return values.min() in (0, 1) and np.array_equal(np.sort(values) - values.min(), range(len(values)))
+    return values.min() in (0, 1) and np.array_equal(
+        np.sort(values) - values.min(), range(len(values))
+    )
 
 
 def sort_columns(table: Table, wanted: Wanted, choices: Choices) -> Columns:
@@ -68,7 +70,9 @@ def sort_columns(table: Table, wanted: Wanted, choices: Choices) -> Columns:
             continue
         elif unread[column] and _is_words(table, column, wanted):
             meant = named.is_id(head) or named.is_thing(head) or not any(found.labels.values())
-            found.labels[column] = meant and (leading or named.is_id(head)) and not named.is_note(head)
+            found.labels[column] = (
+                meant and (leading or named.is_id(head)) and not named.is_note(head)
+            )
         elif (firm := _is_ids(table, column, leading, wanted, bool(chosen))) is not None:
             found.labels[column] = firm
         elif not (named.is_note(head) and np.isnan(table.numbers[:, column]).any()):
@@ -192,6 +196,8 @@ def _narrowed(table: Table, data: list[int], wanted: Wanted) -> list[int]:
 
 def _is_named(head: str, wanted: Wanted) -> bool:
     words = {word.removesuffix("s") for word in without_unit(head).split()}
-    if wanted.kind == "duration" and (words & {"time", "duration"} or stated_unit(head, SECONDS) not in (None, "m")):
+    if wanted.kind == "duration" and (
+        words & {"time", "duration"} or stated_unit(head, SECONDS) not in (None, "m")
+    ):
         return True
     return bool(words) and {word.removesuffix("s") for word in wanted.name.split("_")} <= words

@@ -76,7 +76,9 @@ def _check_unit(table: Table, wanted: Wanted, choices: Choices) -> None:
     if units is None:
         raise InputError(f"{table.source}: these numbers are taken as they are; remove `unit`")
     if scale_of(choices.unit, units) is None:
-        raise InputError(f"unknown unit {quoted(choices.unit)}; {suggest(choices.unit, filter(None, units))}")
+        raise InputError(
+            f"unknown unit {quoted(choices.unit)}; {suggest(choices.unit, filter(None, units))}"
+        )
 
 
 def _without_summaries(table: Table, wanted: Wanted, choices: Choices) -> Table:
@@ -107,7 +109,9 @@ def _last_label(table: Table, columns: Columns) -> str | None:
     return next((cell for cell in cells if not cell.isdecimal()), None)
 
 
-def _values(table: Table, data: list[int], wanted: Wanted, unit: str | None) -> tuple[Floats, Reading]:
+def _values(
+    table: Table, data: list[int], wanted: Wanted, unit: str | None
+) -> tuple[Floats, Reading]:
     """The numbers in the field's unit, and a reading that so far tells only of that."""
     reading, units = Reading(table.source, ""), _UNITS.get(wanted.kind)
     axes = find_axes(table) if wanted.kind == "position" else None
@@ -140,13 +144,17 @@ def _values(table: Table, data: list[int], wanted: Wanted, unit: str | None) -> 
             units = {name: scale / reading.metres for name, scale in METRES.items()} | {"": 1.0}
     for index, column in enumerate(data):
         if unread[index] or stated[column] or units in (SECONDS, METRES):
-            values[:, index] = table.quantities(column, units, blank=wanted.absent, unit=stated[column])
+            values[:, index] = table.quantities(
+                column, units, blank=wanted.absent, unit=stated[column]
+            )
     if used := list(dict.fromkeys(filter(None, stated.values()))):
         reading = replace(reading, summary=f", in {' and '.join(used)}" * (used != ["1"]))
     return values, reading
 
 
-def _percentages(table: Table, stated: dict[int, str | None], unit: str | None) -> dict[int, str | None]:
+def _percentages(
+    table: Table, stated: dict[int, str | None], unit: str | None
+) -> dict[int, str | None]:
     """Spreadsheets keep 0.5 under a head that says `%`."""
     headed = [column for column, own in stated.items() if own]
     bare = [k for k in headed if not any(cell.endswith("%") for cell in table.texts(k))]
@@ -200,8 +208,16 @@ def _doubt_thousands(table: Table, data: list[int], wanted: Wanted) -> None:
     if table.notation.mark is not None or wanted.kind == "probability" or table.is_frame:
         return
     for column in data:
-        cells = [(split_unit(cell) or (cell,))[0] if not cell[-1:].isdigit() else cell for cell in table.texts(column) if type(cell) is not Exact]
-        if not (dotted := [cell for cell in cells if _THOUSANDS.fullmatch(cell.lstrip("$\u20ac\u00a3 "))]):
+        cells = [
+            (split_unit(cell) or (cell,))[0] if not cell[-1:].isdigit() else cell
+            for cell in table.texts(column)
+            if type(cell) is not Exact
+        ]
+        if not (
+            dotted := [
+                cell for cell in cells if _THOUSANDS.fullmatch(cell.lstrip("$\u20ac\u00a3 "))
+            ]
+        ):
             continue
         # Whatever writes 1.200 for 1.2 would write 600.000 for 600.
         uneven = any(cell.endswith("0") for cell in dotted) and len(dotted) < len(cells)
@@ -223,8 +239,14 @@ def _row_labels(table: Table, columns: Columns) -> tuple[Labels, ...]:
         if not firm and any(cells == list(map(str, range(k, k + len(cells)))) for k in (0, 1)):
             continue
         if all(cells) and len(set(cells)) == len(cells):
-            found.append(Labels(cells, firm or (not head and all(map(is_text, cells)) and not column)))
-        elif firm and (named.is_id(head) or len(set(cells)) > 2 * len(cells) / 3) and len(columns.labels) == 1:
+            found.append(
+                Labels(cells, firm or (not head and all(map(is_text, cells)) and not column))
+            )
+        elif (
+            firm
+            and (named.is_id(head) or len(set(cells)) > 2 * len(cells) / 3)
+            and len(columns.labels) == 1
+        ):
             [(cell, _)] = Counter(cells).most_common(1)
             fault = f"has {quoted(cell)} twice" if all(cells) else "has an empty cell"
             table.doubts.append(
@@ -237,9 +259,19 @@ def _row_labels(table: Table, columns: Columns) -> tuple[Labels, ...]:
 def _column_labels(table: Table, data: list[int]) -> tuple[Labels, ...]:
     heads = [table.head(column) for column in data]
     bare = [re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", head) for head in heads]
-    found = [values for values in ([bare, heads] if bare != heads else [heads]) if all(values) and len(set(values)) == len(data)]
-    series = len({named.stem(head) for head in bare}) == 1 and all(head[-1:].isdigit() for head in bare)
-    firm = len(data) > 1 and not (series and len(named.stem(bare[0])) < 2) and not all(map(named.is_coordinate, bare))
+    found = [
+        values
+        for values in ([bare, heads] if bare != heads else [heads])
+        if all(values) and len(set(values)) == len(data)
+    ]
+    series = len({named.stem(head) for head in bare}) == 1 and all(
+        head[-1:].isdigit() for head in bare
+    )
+    firm = (
+        len(data) > 1
+        and not (series and len(named.stem(bare[0])) < 2)
+        and not all(map(named.is_coordinate, bare))
+    )
     return tuple(Labels(values, firm and values is found[0]) for values in found)
 
 
@@ -247,4 +279,6 @@ def _unused(table: Table, columns: Columns) -> list[str]:
     labels = [column for column, firm in columns.labels.items() if firm]
     unused = sorted(set(range(table.width)) - {*columns.data, *labels})
     kinds = (("labels", labels), ("not read", unused))
-    return [f"column{'s' * (len(own) > 1)} {shown(table, own)}: {what}" for what, own in kinds if own]
+    return [
+        f"column{'s' * (len(own) > 1)} {shown(table, own)}: {what}" for what, own in kinds if own
+    ]

@@ -64,7 +64,9 @@ def unindented(rows: list[Row]) -> tuple[list[Row], int]:
                 break
     if not margin:
         return rows, 0
-    return [r if any(r.cells[:margin]) else r._replace(cells=r.cells[margin:]) for r in rows], margin
+    return [
+        r if any(r.cells[:margin]) else r._replace(cells=r.cells[margin:]) for r in rows
+    ], margin
 
 
 def _marked_start(rows: list[Row], heads: Sequence[str]) -> int | None:
@@ -97,7 +99,9 @@ def _is_spoilt(row: Row, above: list[Row], data: Row) -> bool:
         return False
     lost = len(row.cells) < width
     worded = any(is_number(word) for cell in row.cells[1:] for word in cell.split())
-    under_header = len(above[-1].cells) == width and len(row.cells) == width and all(above[-1].cells[1:])
+    under_header = (
+        len(above[-1].cells) == width and len(row.cells) == width and all(above[-1].cells[1:])
+    )
     labelled = is_text(row.cells[0]) and is_text(data.cells[0])
     is_header = named.numbers_rows(row.cells[0]) or named.is_thing(row.cells[0])
     under_header = under_header and named.numbers_rows(above[-1].cells[0])
@@ -157,7 +161,11 @@ def _take_heads(table: Table, top: Row, units: Row | None, marked: bool) -> bool
         firsts = table.texts(0)
         counted = firsts == [str(k + 1) for k in range(len(firsts))]
         notes = not any(is_value(c) for row in table.rows for c in row.cells[len(heads) :])
-        if len(heads) == table.width - 1 > 0 and not notes and _has_row_names(heads, firsts, counted):
+        if (
+            len(heads) == table.width - 1 > 0
+            and not notes
+            and _has_row_names(heads, firsts, counted)
+        ):
             heads.insert(0, "")  # R leaves its row names without a head.
         elif len(heads) == 1 or not notes:
             if len(heads) > 1 and all(" " not in head for head in heads) and table.delimiter == ",":
@@ -174,7 +182,9 @@ def _take_heads(table: Table, top: Row, units: Row | None, marked: bool) -> bool
 
 def _has_row_names(heads: list[str], firsts: list[str], counted: bool) -> bool:
     if all(map(is_text, firsts)):
-        return not named.numbers_rows(heads[0]) and all(len(without_unit(h).split()) < 3 for h in heads)
+        return not named.numbers_rows(heads[0]) and all(
+            len(without_unit(h).split()) < 3 for h in heads
+        )
     return counted and len(firsts) > 2 and all(map(named.is_measure, heads))
 
 
@@ -194,7 +204,11 @@ def _doubt_titles(table: Table, titles: list[Row]) -> None:
     first = table.rows[0]
     if titles and table.width > 1 and is_text(first.cells[0]) and titles[-1].line + 1 == first.line:
         row = titles[-1]
-        if len(row.cells) == 1 and row.spare and len(row.text.split()) <= len(first.cells[0].split()):
+        if (
+            len(row.cells) == 1
+            and row.spare
+            and len(row.text.split()) <= len(first.cells[0].split())
+        ):
             table.doubts.append(
                 f"line {row.line}, {quoted(row.text)}, is read as a title, but may be a row that "
                 "lacks its numbers; fill it in, or say `header: false`"

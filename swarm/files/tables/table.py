@@ -87,7 +87,9 @@ class Table:
         if self.decimal is not None:
             return Notation(self.decimal, grouped=True)
         return notation_of(
-            split[0] if not cell[-1:].isdigit() and (split := split_unit(cell)) else cell.lstrip("$\u20ac\u00a3")
+            split[0]
+            if not cell[-1:].isdigit() and (split := split_unit(cell))
+            else cell.lstrip("$\u20ac\u00a3")
             for row in self.rows
             for cell in self._telling(row)
             if type(cell) is not Exact and ("," in cell or "." in cell)

@@ -47,7 +47,9 @@ def candidates(table: Table) -> dict[int, str]:
     last = len(unread) - 1
     if last >= 2 and table.width > 1:
         firsts = table.texts(0)
-        if unread[last, 0] and (not unread[:last, 0].any() or (not firsts[last] and all(firsts[:last]))):
+        if unread[last, 0] and (
+            not unread[:last, 0].any() or (not firsts[last] and all(firsts[:last]))
+        ):
             found.setdefault(last, firsts[last])
     return found if len(found) < len(unread) else {}
 
@@ -109,7 +111,14 @@ def suspect(table: Table, values: Floats, label: str | None) -> Total | None:
         return None
     evidence = telling * (len(above) - 1)
     if _agrees(last, above, (np.sum,), rounded=False) and (label is not None or evidence > 1):
-        return Total(label is not None and telling > 1 and evidence > 2, row, "is the sum of the rows above")
-    if label is not None and telling > 1 and evidence > 4 and _agrees(last, above, (np.mean,), False):
+        return Total(
+            label is not None and telling > 1 and evidence > 2, row, "is the sum of the rows above"
+        )
+    if (
+        label is not None
+        and telling > 1
+        and evidence > 4
+        and _agrees(last, above, (np.mean,), False)
+    ):
         return Total(False, row, "is the mean of the rows above")
     return None

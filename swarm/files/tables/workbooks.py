@@ -52,7 +52,10 @@ def read_sheet(path: Path, limit: RowLimit, sheet: str | int | None, wanted: str
         if found.height > limit.most + SPARE_ROWS:
             raise limit.refusal(source)
         top = found.start[0] if found.start else 0
-        rows = [Row.trimmed(k, list(map(_cell, row))) for k, row in enumerate(found.to_python(), top + 1)]
+        rows = [
+            Row.trimmed(k, list(map(_cell, row)))
+            for k, row in enumerate(found.to_python(), top + 1)
+        ]
     except (CalamineError, zipfile.BadZipFile, zlib.error, IndexError, RuntimeError) as error:
         raise InputError(
             f"{path}: not a workbook that can be read ({error}); save the sheet as CSV"
@@ -65,7 +68,9 @@ def _named(path: Path, sheet: str | int, names: list[str]) -> str:
         return name
     if isinstance(sheet, int) and 1 <= sheet <= len(names):
         return names[sheet - 1]
-    hint = f"sheets count from 1 to {len(names)}" if isinstance(sheet, int) else suggest(sheet, names)
+    hint = (
+        f"sheets count from 1 to {len(names)}" if isinstance(sheet, int) else suggest(sheet, names)
+    )
     raise InputError(f"{path}: has no sheet {quoted(sheet)}; {hint}")
 
 

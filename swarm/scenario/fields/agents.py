@@ -35,7 +35,10 @@ def name_fault(names: Sequence[Any]) -> tuple[int, str] | None:
         if name in seen:
             return number, f"{quoted(name)} names two agents; make the names differ"
         if name.isdecimal() and number != int(name) < len(names):
-            return number, f"{name} is another agent's number, counted from 0; use a name like a{name}"
+            return (
+                number,
+                f"{name} is another agent's number, counted from 0; use a name like a{name}",
+            )
         seen.add(name)
     return None
 
@@ -68,7 +71,11 @@ class Roster:
     def indices(self, refs: Sequence[int | str], field: str) -> list[int]:
         """The agents that a file's labels mean. Labels that are just 1 to n count from 1."""
         labels = {ref: str(ref) for ref in refs}
-        if set(labels.values()) == {str(number + 1) for number in range(self.count)} != set(self.names):
+        if (
+            set(labels.values())
+            == {str(number + 1) for number in range(self.count)}
+            != set(self.names)
+        ):
             numbers = {ref: int(label) - 1 for ref, label in labels.items()}
         else:
             numbers = {ref: self.index(ref, field) for ref in labels}

@@ -97,7 +97,9 @@ def _bounds(infinity: float) -> _Entries:
     return _Entries(read, "coefficient", absent=absent)
 
 
-def _read(value: Any, info: ValidationInfo, entries: _Entries, vector: bool) -> tuple[Any, Reading | None]:
+def _read(
+    value: Any, info: ValidationInfo, entries: _Entries, vector: bool
+) -> tuple[Any, Reading | None]:
     """The checked numbers, as a NumPy array or a SciPy sparse one."""
     key = info.field_name or ""
     limit = row_limit(key, bool((info.data or {}).get("agglomerate")))
@@ -148,9 +150,13 @@ def _checked_sparse(matrix: Any, entries: _Entries) -> Any:
         raise InputError(f"has more than the limit of {MAX_NUMBERS:,} entries, rows or columns")
     if matrix.dtype.kind not in "iuf":
         raise InputError(f"needs real numbers, not {matrix.dtype}")
-    matrix = csr_array(matrix.reshape(-1, 1) if matrix.ndim == 1 else matrix, dtype=float, copy=True)
+    matrix = csr_array(
+        matrix.reshape(-1, 1) if matrix.ndim == 1 else matrix, dtype=float, copy=True
+    )
     matrix.sum_duplicates()
-    if (beyond := np.flatnonzero(~((matrix.data >= entries.low) & (matrix.data <= entries.high)))).size:
+    if (
+        beyond := np.flatnonzero(~((matrix.data >= entries.low) & (matrix.data <= entries.high)))
+    ).size:
         row = int(np.searchsorted(matrix.indptr, beyond[0], side="right")) - 1
         entries.at([row, int(matrix.indices[beyond[0]])], matrix.data[beyond[0]])
     return matrix
@@ -188,14 +194,18 @@ def _checked(value: Any, entries: _Entries, vector: bool) -> Floats:
             return entries.check(rows)
     if not nested:
         return np.array([entries.at([index], one) for index, one in enumerate(rows)])
-    return np.array([[entries.at([i, j], one) for j, one in enumerate(row)] for i, row in enumerate(rows)])
+    return np.array(
+        [[entries.at([i, j], one) for j, one in enumerate(row)] for i, row in enumerate(rows)]
+    )
 
 
 def _vector(entries: _Entries) -> WrapValidator:
     def read(value: Any, _: Any, info: ValidationInfo) -> Any:
         array, reading = _read(value, info, entries, vector=True)
         if array.ndim > 1 and min(array.shape) > 1:
-            raise InputError(f"has {array.shape[0]} rows of {array.shape[1]} numbers, but one row or one column is needed")
+            raise InputError(
+                f"has {array.shape[0]} rows of {array.shape[1]} numbers, but one row or one column is needed"
+            )
         numbers = (array if isinstance(array, np.ndarray) else densified(array)).ravel().tolist()
         if entries.absent:
             numbers = [number if number == number else None for number in numbers]
@@ -211,7 +221,9 @@ def _two_dimensional(array: Any) -> Any:
 def _matrix(entries: _Entries) -> WrapValidator:
     def read(value: Any, _: Any, info: ValidationInfo) -> Any:
         array, reading = _read(value, info, entries, vector=False)
-        rows = _two_dimensional(array if isinstance(array, np.ndarray) else densified(array)).tolist()
+        rows = _two_dimensional(
+            array if isinstance(array, np.ndarray) else densified(array)
+        ).tolist()
         return rows if reading is None else Labelled(rows, reading)
 
     return WrapValidator(read)
@@ -227,22 +239,29 @@ def _dump_stored(matrix: StoredMatrix, info: SerializationInfo) -> Any:
 
 
 _STORED = core_schema.with_info_plain_validator_function(
-    _stored, serialization=core_schema.plain_serializer_function_ser_schema(_dump_stored, info_arg=True)
+    _stored,
+    serialization=core_schema.plain_serializer_function_ser_schema(_dump_stored, info_arg=True),
 )
 _ROWS = schema("array", "string", "object", items={"type": ["array", "number", "string"]})
 _NUMBERS = schema("array", "string", "object", items={"type": ["number", "string"]})
 _BOUNDS = schema("array", "string", "object", items={"type": ["number", "string", "null"]})
 
 Vector = Annotated[list[float], _vector(_Entries()), _NUMBERS]
-read_durations: Callable[..., list[float]] = _vector(_Entries(_with_unit(Duration, "a duration like 20ms"), "duration", 1e-9, MAX_SECONDS)).func
+read_durations: Callable[..., list[float]] = _vector(
+    _Entries(_with_unit(Duration, "a duration like 20ms"), "duration", 1e-9, MAX_SECONDS)
+).func
 """A wrap validator's function, which gives seconds."""
 LowerBounds = Annotated[list[float | None], _vector(_bounds(-math.inf)), _BOUNDS]
 """`None` is no bound; `-.inf` is read as `None`."""
 UpperBounds = Annotated[list[float | None], _vector(_bounds(math.inf)), _BOUNDS]
 Matrix = Annotated[list[list[float]], _matrix(_Entries()), _ROWS]
 """Rows of equal length. A flat list is one column."""
-ProbabilityMatrix = Annotated[list[list[float]], _matrix(_Entries(read_probability, "probability", 0, 1)), _ROWS]
-Positions = Annotated[list[list[float]], _matrix(_Entries(_with_unit(Distance, "a coordinate"), "position")), _ROWS]
+ProbabilityMatrix = Annotated[
+    list[list[float]], _matrix(_Entries(read_probability, "probability", 0, 1)), _ROWS
+]
+Positions = Annotated[
+    list[list[float]], _matrix(_Entries(_with_unit(Distance, "a coordinate"), "position")), _ROWS
+]
 """A point for each agent. Once the scenario is read, it is in the unit of `radio.range`."""
 LargeMatrix = Annotated[StoredMatrix, GetPydanticSchema(lambda *_: _STORED), _ROWS]
 """A `Matrix` that is never turned into lists, and stays sparse if it came so."""
