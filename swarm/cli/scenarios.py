@@ -30,8 +30,11 @@ def examples(
             raise InputError(f"no example named {quoted(name)}; {suggest(name, shipped)}")
         text = read_text(shipped[name])
         typer.echo(json.dumps(parse_document(text, name)) if as_json else text.rstrip())
-        if (code := shipped[name].with_suffix(".py")).is_file():
-            typer.echo(f"# Its code must lie beside it: cp {shlex.quote(str(code))} .", err=True)
+        beside = sorted(set(shipped[name].parent.glob(f"{name}.*")) - {shipped[name]})
+        if beside:
+            what = "code" if all(file.suffix == ".py" for file in beside) else "files"
+            files = shlex.join(map(str, beside))
+            typer.echo(f"# Its {what} must lie beside it: cp {files} .", err=True)
         return
     listing = [
         {
