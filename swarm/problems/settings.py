@@ -6,6 +6,7 @@ from pydantic import Field
 
 from swarm.problems.centers import MedianSettings, QuadraticSettings
 from swarm.problems.commitment.settings import CommitmentSettings
+from swarm.problems.coupled.settings import CoupledSettings
 from swarm.problems.general.python import PythonSettings
 from swarm.problems.general.qp import QpSettings
 from swarm.problems.mining import MiningSettings
@@ -17,6 +18,7 @@ ProblemSettings: TypeAlias = Annotated[
     | MedianSettings
     | QpSettings
     | PythonSettings
+    | CoupledSettings
     | CommitmentSettings
     | SmpsSettings
     | AssignmentSettings
