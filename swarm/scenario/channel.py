@@ -6,18 +6,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from swarm.files.numbers import parse_quantity
-from swarm.scenario.fields import Bandwidth, Duration, Model, Probability, fault
+from swarm.scenario.fields import (
+    Bandwidth,
+    Distance,
+    Duration,
+    Model,
+    Probability,
+    Size,
+    Speed,
+    fault,
+)
 from swarm_broker.network import ChannelSpec
-
-
-def _in(units: dict[str, float], example: str) -> BeforeValidator:
-    return BeforeValidator(lambda v: parse_quantity(v, units, example) if isinstance(v, str) else v)
-
-
-Distance = Annotated[float, _in({"": 1, "m": 1, "km": 1e3}, "800m or 1.5km")]
-Size = Annotated[int, _in({"": 1, "B": 1, "kB": 1e3}, "128B")]
-Speed = Annotated[float, _in({"": 1, "m/s": 1, "km/s": 1e3}, "1500m/s")]
 
 
 def _points(value: Any) -> Any:

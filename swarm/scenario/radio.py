@@ -2,17 +2,16 @@
 
 import math
 import random
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import networkx as nx
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import Field, model_validator
 
 from swarm.errors import InputError
 from swarm.files.limits import MAX_RADIO_LINKS
-from swarm.files.tables import read_pairs
 from swarm.formatting import plural
-from swarm.scenario.fields import AgentRef, Matrix, Model, Roster, fault, input_file
+from swarm.scenario.fields import AgentRef, Distance, Links, Model, Positions, Roster, fault
 
 DESCRIPTIONS = ("topology", "links", "positions")
 OPTION_OF = {
@@ -25,35 +24,16 @@ OPTION_OF = {
 """The topology, or the description, that each option goes with."""
 
 
-def _pairs(value: Any, info: ValidationInfo) -> Any:
-    if isinstance(value, str):
-        return read_pairs(input_file(value, info))
-    if isinstance(value, nx.Graph):
-        return list(value.edges)
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    for index, pair in enumerate(value if isinstance(value, list) else ()):
-        if not isinstance(pair, list | tuple) or len(pair) != 2:
-            raise fault([index], "needs a pair of agents, such as [0, 1]")
-    return value
-
-
-Pairs = Annotated[
-    list[tuple[AgentRef, AgentRef]],
-    BeforeValidator(_pairs, json_schema_input_type=list[tuple[AgentRef, AgentRef]] | str),
-]
-
-
 class RadioSettings(Model):
     """Who can hear whom. Give one of `topology`, `links` and `positions`."""
 
     topology: Literal["complete", "ring", "path", "star", "grid", "random"] | None = None
     """A named graph. Without any of the three, everyone hears everyone."""
-    links: Pairs | None = None
+    links: Links | None = None
     """Pairs of agents that hear each other, or a CSV file of them."""
-    positions: Matrix | None = None
+    positions: Positions | None = None
     """One row of coordinates for each agent. Agents within `range` hear each other."""
-    range: float | None = Field(None, gt=0)
+    range: Distance | None = Field(None, gt=0)
     """In the unit of `positions`."""
     hub: AgentRef | None = None
     """The centre of a `star`; agent 0 unless given."""

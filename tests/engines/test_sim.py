@@ -41,7 +41,9 @@ def test_each_shipped_scenario_meets_its_events_and_gives_the_central_answer(nam
     plan = make_plan(load(name))
     outcome = simulate(plan)
     assert plan.scenario.description
-    assert (outcome.status, outcome.warnings) == ("converged", [])
+    assert outcome.status == "converged"
+    shared = ["do not share it" in warning for warning in outcome.warnings]
+    assert shared == [True] * (name == "acoustic_bandwidth")
     central = plan.problems[-1][1].reference(outcome.alive).solution
     slack = 100 * plan.scenario.stop.tolerance
     assert answer_of(plan, outcome).solution == pytest.approx(central, rel=slack, abs=slack)
