@@ -70,11 +70,6 @@ def begin(folder: Path, plan: "Plan") -> None:
         write_json(folder / "design.json", _design(plan))
 
 
-def finish(folder: Path, summary: dict[str, Any]) -> None:
-    with writing(folder, SwarmError):
-        write_json(folder / "summary.json", summary)
-
-
 def conclude(folder: Path, result: "Result") -> "Result":
     """Write the summary. A folder that has one is complete.
 

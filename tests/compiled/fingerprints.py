@@ -9,7 +9,7 @@ import swarm
 from benchmarks.campaign import draw
 from swarm.engines import sim
 from swarm.scenario.examples import examples
-from swarm_agents.runtime.machine import METHODS
+from swarm_agents.methods import BUILT_IN
 
 
 def cases():
@@ -17,7 +17,7 @@ def cases():
         yield name, path, {}
     for seed in range(40):
         yield f"faults-{seed}", draw(seed)[0], {"stop.max_rounds": 300}
-    for method in METHODS:
+    for method in BUILT_IN:
         for example in ("lossy", "attrition", "partition_and_heal"):
             settings = {"algorithm.method": method, "stop.max_rounds": 300}
             yield f"{example}-{method}", example, settings

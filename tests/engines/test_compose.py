@@ -1,22 +1,29 @@
-"""The Compose file. No test needs a Docker engine."""
+"""The Compose file. `tests/image` runs its services."""
 
 import json
+import os
 import shutil
 import subprocess
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import jsonschema
 import pytest
 from ruamel.yaml import YAML
 
+from swarm.engines.compose.mounts import inside
 from tests.support.command import swarm_command
-from tests.support.links import read_log
-from tests.support.namespaces import hosts
-from tests.support.processes import Processes, scenario, wait_until
-from tests.support.wheel import ROOT, build_wheel, install
+from tests.support.wheel import ROOT
 
 SPECIFICATION = Path("/usr/lib/python3/dist-packages/compose/config/compose_spec.json")
 """The JSON Schema of the Compose specification, as Debian's docker-compose carries it."""
+COMPOSE_PROGRAMS = sorted(
+    {
+        Path(found).resolve()
+        for folder in os.get_exec_path()
+        if (found := shutil.which("docker-compose", path=folder))
+    }
+)
+"""Every version on the PATH."""
 
 
 def compose(*arguments):
@@ -103,54 +110,70 @@ def test_files_meet_the_compose_specification(awkward):
         jsonschema.Draft7Validator(schema).validate(YAML(typ="safe").load(text))
 
 
-@pytest.mark.skipif(not shutil.which("docker-compose"), reason="docker-compose is not installed")
-def test_docker_compose_reads_users_text_as_text(awkward):
-    command = ["docker-compose", "--project-directory", ROOT, "-f", "-", "config"]
+@pytest.mark.parametrize("program", COMPOSE_PROGRAMS, ids=str)
+def test_docker_compose_reads_users_text_as_text(awkward, program):
+    command = [program, "--project-directory", ROOT, "-f", "-", "config"]
     checked = subprocess.run(command, input=compose(*awkward), capture_output=True, text=True)
 
-    assert checked.returncode == 0, checked.stderr
+    assert (checked.returncode, checked.stderr) == (0, "")
     monitor = services_of(checked.stdout.replace("$$", "$"))["monitor"]
     assert f"/inputs{awkward[0]}" in monitor["command"]
     assert "--set=description=$5" in monitor["command"]
 
 
-@pytest.mark.skipif(not shutil.which("mosquitto_pub"), reason="Mosquitto is not installed")
-@pytest.mark.timeout(300)
-def test_the_services_converge_through_a_partition_and_a_crash(tmp_path):
-    """Each service's own command and environment, from a wheel, on a host of its own."""
-    events = [
-        {"at": 0, "partition": [[0, 1], [2, 3]], "for": "2s"},
-        {"at": "1s", "crash": 2, "for": "500ms"},
-    ]
-    described = scenario(network={"latency": "5ms", "loss": 0.1}, events=events)
-    (tmp_path / "s.json").write_text(json.dumps(described))
-    services = services_of(compose(tmp_path / "s.json"))
-    installed = install(build_wheel(tmp_path), tmp_path / "site")
-    image = {key: installed[key] for key in ("PATH", "PYTHONPATH")}
+def test_one_service_builds_the_image_and_none_fetches_it():
+    _, *ours = services_of(compose("demo")).values()
 
-    with hosts(list(services), tmp_path) as on, Processes(tmp_path) as processes:
+    assert sum("build" in service for service in ours) == 1
+    assert len({service["image"] for service in ours}) == 1
+    assert {service["pull_policy"] for service in ours} == {"build", "never"}
 
-        def start(name):
-            command = on(name, services[name]["command"], own_tmp=name == "broker")
-            return processes.start(name, command, image | services[name].get("environment", {}))
 
-        early = [start(name) for name in ("agent-3", "network-0", "agent-0")]
-        wait_until(lambda: all("joining" in process.err() for process in early))
-        monitor = start("monitor")
-        start("broker")
-        check = on("broker", services["broker"]["healthcheck"]["test"][1:])
-        wait_until(lambda: subprocess.run(check, capture_output=True).returncode == 0)
-        members = [*early, start("agent-2"), start("agent-1")]
+@pytest.mark.parametrize(
+    ("path", "expected"),
+    [
+        (r"C:\Users\Ann\my data.csv", "/inputs/C/Users/Ann/my data.csv"),
+        (r"\\server\share\a.csv", "/inputs/server/share/a.csv"),
+    ],
+)
+def test_a_windows_path_has_a_place_in_a_container(path, expected):
+    assert str(inside(PureWindowsPath(path))) == expected
 
-        assert monitor.wait(200) == 0, monitor.err()
-        # A container that exits before the monitor has would make Compose abort the run.
-        assert [member.poll() for member in members] == [None] * 5
 
-    assert [member.returncode for member in members] == [0] * 5
-    (folder,) = (tmp_path / "runs").iterdir()
-    summary = json.loads((folder / "summary.json").read_text())
-    assert summary["solution"] == pytest.approx([3, 2], abs=1e-4)
-    assert summary["time"] > 2
-    starts = read_log(folder / "agents" / "2.jsonl", "start")
-    assert [record["incarnation"] for record in starts] == [0, 1]
-    assert all(0 <= record["time"] < summary["time"] for record in starts)
+def test_the_monitor_finds_every_file_among_its_mounts_alone(tmp_path, monkeypatch):
+    home, root = tmp_path / "home", tmp_path / "root"
+    for name, text in {"c.csv": "0\n2\n4", "w.csv": "1\n1\n2", "deep/new.csv": "3\n3\n7"}.items():
+        (home / name).parent.mkdir(exist_ok=True)
+        (home / name).write_text(text)
+    monkeypatch.setenv("HOME", str(home))
+    described = {
+        "problem": {"kind": "quadratic", "centers": "../c.csv", "weights": "~/w.csv"},
+        "events": [{"at": 1, "change": {"problem.centers": str(home / "deep" / "new.csv")}}],
+    }
+    (home / "deep" / "s.json").write_text(json.dumps(described))
+    monitor = services_of(compose(home / "deep" / "s.json"))["monitor"]
+    for mount in monitor["volumes"][1:]:
+        (copy := Path(f"{root}{mount['target']}")).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(mount["source"], copy)
+    shutil.rmtree(home)
+    words = [word.replace("/inputs/", f"{root}/inputs/") for word in monitor["command"][2:]]
+    words.remove("--wait=300")
+    done = swarm_command("run", *words, "--engine=sim", "--json", "--out", tmp_path / "out")
+
+    assert done.json["solution"] == pytest.approx([5], abs=1e-4)
+
+
+def test_the_files_beside_an_smps_core_are_mounted(tmp_path):
+    for file in (ROOT / "scenarios").glob("capacity.*"):
+        shutil.copy(file, tmp_path)
+    _, *mounts = services_of(compose(tmp_path / "capacity.yaml"))["monitor"]["volumes"]
+
+    assert {Path(mount["target"]).suffix for mount in mounts} == {".yaml", ".cor", ".sto", ".tim"}
+
+
+def test_a_file_that_the_containers_user_cannot_read_is_pointed_out(awkward):
+    table = awkward[0].with_name("centers.csv")
+    table.chmod(0o600)
+    warned = f"may not read {table}" in swarm_command("compose", *awkward, "--image=x").err
+
+    assert warned == (table.stat().st_uid != 1000)

@@ -46,3 +46,12 @@ def test_loading_the_plugin_imports_next_to_nothing():
     added = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert {name.split(".")[0] for name in added} - sys.stdlib_module_names == {"swarm"}
     assert sum(name.startswith("swarm") for name in added) <= 4
+
+
+def test_the_plugin_loads_beside_a_pytest_asyncio_that_has_no_loop_scope():
+    code = (
+        "import pytest, pytest_asyncio\n"
+        "pytest_asyncio.fixture = lambda **options: pytest.fixture(**options)\n"
+        "import swarm.testing.plugin"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

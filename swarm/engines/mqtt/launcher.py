@@ -6,9 +6,9 @@ from swarm.engines.base import EngineOptions
 from swarm.engines.mqtt.monitor import Monitor
 from swarm.planning.plan import Plan
 from swarm.scenario.model import Scenario
+from swarm_agents.methods import BUILT_IN
 from swarm_agents.problems import KINDS
 from swarm_agents.process.supervisor import Config, Exit
-from swarm_agents.runtime.machine import METHODS
 from swarm_broker.mqtt.address import Address
 from swarm_broker.mqtt.topics import Role, member_name
 from swarm_broker.subprocesses import ONE_THREAD, Helper
@@ -27,7 +27,7 @@ class Launcher:
     def __init__(self, plan: Plan, monitor: Monitor, address: Address, options: EngineOptions):
         roles: list[Role] = [("network", number) for number in range(options.networks)]
         roles += [("agent", spec.id) for spec in plan.specs]
-        entries = {METHODS[spec.method] for spec in plan.specs if spec.method in METHODS}
+        entries = {f"swarm_agents.methods.{s.method}" for s in plan.specs if s.method in BUILT_IN}
         entries |= {KINDS[spec.recipe.kind] for spec in plan.specs}
         if any(spec.recipe.data.get("program") for spec in plan.specs):
             entries.add("swarm_agents.solvers.conic")

@@ -11,6 +11,8 @@ import pytest
 
 import swarm
 from swarm.engines.discovery import find_agent
+from swarm_broker.subprocesses import ONE_THREAD
+from tests.support import own_methods
 from tests.support.command import swarm_command
 from tests.support.links import read_log
 from tests.support.processes import Processes, scenario, wait_until
@@ -121,6 +123,70 @@ async def test_an_agent_runs_only_code_named_on_its_own_host(swarm_broker, proce
     np.testing.assert_allclose(allowed.solution, [2], atol=1e-4)
     assert [path.name for path in tmp_path.glob("named.*.ran")] == [f"named.{os.getpid()}.ran"]
     assert len(list(tmp_path.glob("own.*.ran"))) == 2
+
+
+@pytest.mark.parametrize("apart", [False, True], ids=["launched", "on hosts of their own"])
+async def test_a_users_method_runs_on_real_processes(swarm_broker, processes, tmp_path, apart):
+    method = f"{shutil.copy(own_methods.__file__, tmp_path / 'mine.py')}:Tracking"
+    options = {"broker": swarm_broker.url, "run_id": "mine", "launch": not apart}
+    if apart:
+        place = {"SWARM_BROKER": swarm_broker.url, "SWARM_RUN_ID": "mine"}
+        processes.swarm("network", "network", **place)
+        for number in range(2):
+            processes.swarm(
+                f"agent-{number}", "agent", number, "--method=mine.py:Tracking", **place
+            )
+    settings = {"algorithm.method": method, "algorithm.alpha": 0.2, "network.loss": 0.3}
+    result = await swarm.run_async(PAIR, settings=settings, **options)
+
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.solution, [2], atol=1e-4)
+
+
+async def test_a_method_that_is_not_named_on_the_host_is_not_run(swarm_broker, processes):
+    processes.swarm("agent", "agent", 0, "--broker", swarm_broker.url, "--run-id", "x")
+    options = {"broker": swarm_broker.url, "run_id": "x", "launch": False}
+    result = await swarm.run_async(
+        PAIR, settings={"algorithm.method": own_methods.Tracking}, **options
+    )
+
+    assert result.status == "failed"
+    assert result.message.endswith("start it with --method FILE.py:CLASS")
+
+
+def test_an_error_in_a_users_method_reaches_the_summary_as_it_is():
+    algorithm = {"method": f"{own_methods.__file__}:Faulty", "options": {"fault": "raise"}}
+    described = scenario(algorithm=algorithm)
+    assert swarm.run(described).message == swarm.run(described, "sim").message
+
+
+async def test_an_agent_on_its_own_host_has_one_blas_thread(swarm_broker, processes, monkeypatch):
+    for variable in ONE_THREAD:
+        monkeypatch.delenv(variable, raising=False)
+    (processes.folder / "model.py").write_text(MODEL)
+    (processes.folder / "own.py").write_text(
+        "from threadpoolctl import threadpool_info\n"
+        "def make(agent):\n"
+        "    raise ValueError({pool['num_threads'] for pool in threadpool_info()})\n"
+    )
+    place = ("--broker", swarm_broker.url, "--run-id", "x")
+    processes.swarm("agent", "agent", 0, *place, "--factory", "own.py:make")
+    coded = {"kind": "python", "factory": f"{processes.folder}/model.py:make", "shared": 1}
+    options = {"broker": swarm_broker.url, "run_id": "x", "launch": False}
+    result = await swarm.run_async({"problem": coded | {"agents": 2}}, **options)
+
+    assert result.message.endswith("ValueError: {1}")
+
+
+@pytest.mark.parametrize("command", [("monitor", "demo"), ("agent", 0), ("network",)])
+def test_a_system_that_cannot_take_part_is_told_so(command, monkeypatch, tmp_path, swarm_broker):
+    monkeypatch.delattr(os, "fork")
+    monkeypatch.chdir(tmp_path)
+    done = swarm_command(*command, "--broker", swarm_broker.url, "--run-id", "x", "--wait", 1)
+
+    assert done.status == 2
+    assert "need Linux, macOS or WSL" in done.err
+    assert not any(tmp_path.iterdir())
 
 
 async def test_a_host_that_leaves_is_taken_back(swarm_broker, start_swarm, processes):
