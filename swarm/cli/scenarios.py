@@ -75,7 +75,7 @@ def validate(
         typer.echo(printable(f"{loaded.source.name} is valid: {outline(plan)}."))
         for line in loaded.described():
             typer.echo(printable(f"  {line}"))
-    for warning in loaded.warnings:
+    for warning in dict.fromkeys([*loaded.warnings, *plan.warnings]):
         typer.echo(f"{typer.style('warning:', fg='yellow')} {printable(warning)}", err=True)
 
 

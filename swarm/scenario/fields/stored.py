@@ -1,6 +1,7 @@
 """The values of array fields."""
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,15 @@ class StoredMatrix:
         entries = self.data.tocoo()
         lists = {"rows": entries.row, "columns": entries.col, "values": entries.data}
         return {"shape": list(self.shape)} | {key: own.tolist() for key, own in lists.items()}
+
+    def save(self, stem: Path) -> Path:
+        """Write it exactly, in NumPy's or SciPy's format. Returns the file."""
+        from scipy.sparse import save_npz
+
+        file = stem.with_suffix(".npz" if self.is_sparse else ".npy")
+        file.parent.mkdir(parents=True, exist_ok=True)
+        (save_npz if self.is_sparse else np.save)(file, self.data)
+        return file
 
     def tolist(self) -> Any:
         return self.dense().tolist()
