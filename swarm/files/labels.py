@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import takewhile
+from itertools import product, takewhile
 
 from swarm.errors import InputError
 from swarm.files.spelling import quoted
@@ -55,7 +55,10 @@ def places(labels: Labels, among: Labels) -> list[int] | None:
     spellings = [(labels.values, among.values)]
     spellings.append((list(map(_folded, labels.values)), list(map(_folded, among.values))))
     (prefix, rests), (other_prefix, other_rests) = _split(labels), _split(among)
-    if _PLACEHOLDERS & {prefix, other_prefix} or not (labels.firm and among.firm):
+    plain = _PLACEHOLDERS & {prefix, other_prefix}
+    # `uav 1` is not `auv 1`. And 0, 1, 2 are agents' numbers, whatever digits their names end in.
+    numbers = "" in (prefix, other_prefix) and len(plain) == 1 and "0" in {*rests, *other_rests}
+    if (plain and not numbers) or not (labels.firm and among.firm and rests[0].isdecimal()):
         spellings.append((rests, other_rests))
     for own, others in spellings:
         place = {label: index for index, label in enumerate(others)}
@@ -114,36 +117,28 @@ class Axis:
         return all(_counted(known) and len(known.values) == len(way.values) for known in ids)
 
     def _refuse_strangers(self, ways: Sequence[Labels], what: str, nearly: bool) -> None:
-        for way in ways:
-            for known, source in self.known:
-                numeric = numbers_of(way) is not None
-                own, others = set(map(_folded, way.values)), set(map(_folded, known.values))
-                if nearly:
-                    clash = (
-                        not numeric
-                        and (way.firm or known.firm)
-                        and 2 * len(own & others) >= len(own)
-                    )
-                else:
-                    clash = way.firm and known.firm and numeric == (numbers_of(known) is not None)
-                if clash:
-                    extra = [label for label in way.values if _folded(label) not in others]
-                    absent = [label for label in known.values if _folded(label) not in own]
-                    faults = [f"it has {_listed(extra)}"] * bool(extra)
-                    faults += [f"it lacks {_listed(absent)}"] * bool(absent)
-                    raise InputError(
-                        f"its {what} do not match {source}: {', and '.join(faults) or 'some differ only in case'}; "
-                        "make the labels agree, or read it by position with `labels: false`"
-                    )
+        """Names clash with names and ids with ids. With `nearly`, only if half the names agree."""
+        for way, (known, source) in product(ways, self.known):
+            numeric = numbers_of(way) is not None
+            own, others = set(map(_folded, way.values)), set(map(_folded, known.values))
+            if nearly:
+                meant = not numeric and (way.firm or known.firm)
+                clash = meant and 2 * len(own & others) >= len(own)
+            else:
+                clash = way.firm and known.firm and numeric == (numbers_of(known) is not None)
+            if clash:
+                extra = [label for label in way.values if _folded(label) not in others]
+                absent = [label for label in known.values if _folded(label) not in own]
+                faults = [f"it has {_listed(extra)}"] * bool(extra)
+                faults += [f"it lacks {_listed(absent)}"] * bool(absent)
+                reason = ", and ".join(faults) or "some differ only in letter case"
+                raise InputError(f"its {what} do not match {source}: {reason}")
 
     def stranger(self, ways: Sequence[Labels]) -> str | None:
-        """Where the known labels come from, if they and `ways` should have had a match."""
-        for known, source in self.known:
-            for way in ways:
-                if any(one.firm and not _counted(one) for one in (way, known)) and not _counted(
-                    known
-                ):
-                    return source
+        """Where known labels come from that `ways` might have been expected to match."""
+        for way, (known, source) in product(ways, self.known):
+            if (way.firm or known.firm) and not _counted(way) and not _counted(known):
+                return source
         return None
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import TypeAlias
 
 Units: TypeAlias = Mapping[str, float]
@@ -121,7 +122,7 @@ def stated_unit(head: str, units: Units) -> str | None:
     """The one of `units` that a head states: `time (ms)`, `time_ms`, `time in ms` or `t/ms`."""
     marked = [word for inside in _BRACKETS.findall(head) for word in _words(inside)]
     words = _words(_BRACKETS.sub(" ", head))
-    marked += [word for before, word in zip(words, words[1:], strict=False) if before == "in"]
+    marked += [word for before, word in pairwise(words) if before == "in"]
     marked += [word.rpartition("/")[2] for word in words[-1:] if "/" in head]
     loose = [word for word in words[::-1] if word[1:] or word == "%" or word in words[1:][-1:]]
     loose = [word for word in loose if word.lower() not in _ALSO_WORDS]

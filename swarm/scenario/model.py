@@ -195,7 +195,7 @@ class Scenario(Model):
         settings = {
             f"problem.{key.removeprefix('problem.')}": value for key, value in change.items()
         }
-        data = self.to_dict(arrays=True) | {"events": []}
+        data: dict[str, Any] = {**self.to_dict(arrays=True), "events": []}
         changed = self.read(data, settings, Source(), self._base, replace(self._tables, fixed=True))
         changed.events = self.events
         return changed

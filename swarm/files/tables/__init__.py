@@ -41,10 +41,3 @@ def read_table(
     """The table in a file. Its header is the first row that holds two of `heads`, if any does."""
     limit = RowLimit(most_rows, "keep only the rows that are needed")
     return lay_out(read_grid(path, limit, sheet), heads=heads)
-
-
-def read_pairs(path: Path) -> list[tuple[str, str]]:
-    from swarm.files.graphs import read_graph
-    from swarm.files.tables.reading import Choices
-
-    return read_graph(path, Choices())[0]

@@ -61,7 +61,7 @@ def sort_columns(table: Table, wanted: Wanted, choices: Choices) -> Columns:
     found = Columns()
     if choices.labels is not None and choices.labels is not False:
         found.labels[column_number(table, choices.labels)] = True
-    unread = np.isnan(table.numbers).all(axis=0)
+    unread = np.isnan(table.numbers).sum(axis=0) == len(table.rows)
     for column in range(table.width):
         head, leading = table.head(column), not found.data
         if column in chosen:
@@ -120,25 +120,34 @@ def _is_ids(table: Table, column: int, leading: bool, wanted: Wanted, spare: boo
         return None
     if not table.heads:
         return _counts_without_header(table, column, others, wanted, spare)
+    return _counts_under_a_head(table, column, others, wanted, spare)
+
+
+def _counts_under_a_head(
+    table: Table, column: int, others: list[int], wanted: Wanted, spare: bool
+) -> bool | None:
+    """Different whole numbers in front, under a head that is not known."""
+    head, values = table.head(column), table.numbers[:, column]
     rest = [table.head(other) for other in others]
     if named.is_measure(head) or named.stem(head) in map(named.stem, rest):
         return None
+    cannot_be_data = spare or wanted.vector or (wanted.kind == "probability" and values.max() > 1)
     series = len(rest) > 1 and len(set(map(named.stem, rest))) == 1
-    plain = series or all(map(named.is_coordinate, rest[:2])) or (wanted.vector and len(rest) == 1)
-    if plain or (wanted.kind == "probability" and values.max() > 1):
-        if not counts(values) and not spare and wanted.kind == "number" and not wanted.vector:
-            if not (len(values) >= _FEWEST_COUNTED and np.all(np.diff(values) == 1)):
-                _doubt_ids(table, column, others, "is read as data, but may hold the rows' ids")
-                return None
+    stands_apart = series or all(map(named.is_coordinate, rest[:2]))
+    in_turn = len(values) >= _FEWEST_COUNTED and bool(np.all(np.diff(values) == 1))
+    counted = in_turn or counts(values)
+    if cannot_be_data and (stands_apart or counted or len(rest) == 1 or not wanted.vector):
+        # Beside chosen columns, any whole numbers may be just another quantity.
+        return counted or not spare
+    if stands_apart and (counted or wanted.kind != "number"):
         return True
-    if not counts(values) or len(values) < _FEWEST_COUNTED or wanted.kind == "coefficient":
+    if wanted.kind == "coefficient" or wanted.vector:
         return None
-    if spare or wanted.vector:
-        return True
-    if np.all(np.diff(values) == 1):
+    if in_turn and counts(values):
         _doubt_ids(table, column, others, "counts the rows and is set aside, but may be data")
         return True
-    _doubt_ids(table, column, others, "is read as data, but may hold the rows' ids")
+    if stands_apart or (counted and len(values) >= _FEWEST_COUNTED):
+        _doubt_ids(table, column, others, "is read as data, but may hold the rows' ids")
     return None
 
 
@@ -187,9 +196,10 @@ def _narrowed(table: Table, data: list[int], wanted: Wanted) -> list[int]:
         return sorted(axes.columns)
     if any(len(table.head(k)) > 1 and not named.is_coordinate(table.head(k)) for k in data):
         others = shown(table, [column for column in data if column not in axes.columns])
+        settings = (f"`columns: [{shown(table, own)}]`" for own in (data, sorted(axes.columns)))
         table.doubts.append(
-            f"{others} is read as one more coordinate, but may be something else; say which with "
-            f"`columns: [{shown(table, data)}]` or `columns: [{shown(table, sorted(axes.columns))}]`"
+            f"{others} is read as one more coordinate, but may be something else; "
+            f"say which with {' or '.join(settings)}"
         )
     return data
 

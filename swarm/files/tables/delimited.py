@@ -112,7 +112,7 @@ def words(text: str) -> list[str]:
 
 def _delimiter(lines: Lines, uneven: bool) -> str:
     """The delimiter, judged by the last lines, which are data. A space is any white space."""
-    sample = [re.sub(r'"[^"]*"', "0", text[:5000]).strip(" ") for _, text in lines[-50:]]
+    sample = [re.sub(r'"[^"]*"|\{.*\}$', "0", text[:5000]).strip(" ") for _, text in lines[-50:]]
     data = [text for text in sample if not is_heading(words(text))] or sample
     for delimiter in ";\t|":
         if sum(delimiter in text.strip() for text in data) > (0 if uneven else len(data) / 2):

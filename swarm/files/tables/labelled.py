@@ -22,7 +22,7 @@ from swarm.files.units import METRES, SECONDS, SHARE, Units, scale_of, split_uni
 from swarm.formatting import plural
 
 _UNITS: dict[str, Units] = {"duration": SECONDS, "position": METRES, "probability": SHARE}
-_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+_THOUSANDS = re.compile(r"(?<![\d.])([1-9]\d{0,2}\.\d{3})(?![\d.eE])")
 
 
 def read_numbers(table: Table, wanted: Wanted, choices: Choices) -> tuple[Floats, Reading]:
@@ -35,13 +35,13 @@ def read_numbers(table: Table, wanted: Wanted, choices: Choices) -> tuple[Floats
     if across and len(values) > 1:
         raise InputError(
             f"{table.source}: has {len(values)} rows of {len(columns.data)} numbers, but one row "
-            f"or one column is needed; pick one with `columns: [{shown(table, columns.data[-1:])}]`, "
-            "or add a header, such as `id,value` over numbered rows, or `value` over numbers with "
-            "decimal commas"
+            "or one column is needed; pick one with {file: ..., columns: "
+            f"[{shown(table, columns.data[-1:])}]}}, or add a header, such as `id,value` over "
+            "numbered rows, or `value` over numbers with decimal commas"
         )
     total = None
     if choices.totals is None and wanted.kind != "coefficient":
-        total = totals.suspect(table, values, _last_label(table, columns))
+        total = totals.suspect(table, values, _names(table, columns))
     if total and wanted.kind == "probability" and values[-1].max() > 1:
         table.aside.append(describe(table.rows[-1], "a total"))
         table, values, total = table.only(list(range(len(values) - 1))), values[:-1], None
@@ -104,9 +104,9 @@ def _loosely(table: Table, row: int, column: int) -> float:
     return table.number_or_nan((split_unit(cell) or (cell,))[0])
 
 
-def _last_label(table: Table, columns: Columns) -> str | None:
-    cells = (table.rows[-1].cell(column) for column, firm in columns.labels.items() if firm)
-    return next((cell for cell in cells if not cell.isdecimal()), None)
+def _names(table: Table, columns: Columns) -> list[str]:
+    names = (table.texts(column) for column, firm in columns.labels.items() if firm)
+    return next((cells for cells in names if not cells[-1].isdecimal()), [])
 
 
 def _values(
@@ -123,7 +123,7 @@ def _values(
             return values, replace(reading, degrees="latitude")
         return values[:, [1, 0, 2][: values.shape[1]]], replace(reading, degrees="longitude")
     values = table.numbers[:, data]
-    unread = np.isnan(values).any(axis=0)
+    unread = np.isnan(values).sum(axis=0) > 0
     for column in (k for k, gaps in zip(data, unread, strict=True) if gaps and table.head(k)):
         if not any(table.texts(column)):
             raise InputError(
@@ -208,24 +208,14 @@ def _doubt_thousands(table: Table, data: list[int], wanted: Wanted) -> None:
     if table.notation.mark is not None or wanted.kind == "probability" or table.is_frame:
         return
     for column in data:
-        cells = [
-            (split_unit(cell) or (cell,))[0] if not cell[-1:].isdigit() else cell
-            for cell in table.texts(column)
-            if type(cell) is not Exact
-        ]
-        if not (
-            dotted := [
-                cell for cell in cells if _THOUSANDS.fullmatch(cell.lstrip("$\u20ac\u00a3 "))
-            ]
-        ):
-            continue
+        cells = [cell for cell in table.texts(column) if type(cell) is not Exact]
+        dotted = [match[1] for cell in cells if "." in cell and (match := _THOUSANDS.search(cell))]
         # Whatever writes 1.200 for 1.2 would write 600.000 for 600.
-        uneven = any(cell.endswith("0") for cell in dotted) and len(dotted) < len(cells)
-        if uneven or table.delimiter != ",":
-            number = dotted[0].lstrip("$\u20ac\u00a3 ")
+        uneven = len(dotted) < len(cells) and any(cell.endswith("0") for cell in dotted)
+        if dotted and (uneven or table.delimiter != ","):
             table.doubts.append(
-                f"{quoted(dotted[0])} is read as {float(number):g}, but may mean "
-                f"{number.replace('.', '')}; say which with `decimal: '.'` or `decimal: ','`"
+                f"{quoted(dotted[0])} is read as {float(dotted[0]):g}, but may mean "
+                f"{dotted[0].replace('.', '')}; say which with `decimal: '.'` or `decimal: ','`"
             )
             return
 
@@ -257,22 +247,15 @@ def _row_labels(table: Table, columns: Columns) -> tuple[Labels, ...]:
 
 
 def _column_labels(table: Table, data: list[int]) -> tuple[Labels, ...]:
+    """Heads such as `x`, `y` or `cost1`, `cost2` may only say what the columns are."""
     heads = [table.head(column) for column in data]
     bare = [re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", head) for head in heads]
-    found = [
-        values
-        for values in ([bare, heads] if bare != heads else [heads])
-        if all(values) and len(set(values)) == len(data)
-    ]
-    series = len({named.stem(head) for head in bare}) == 1 and all(
-        head[-1:].isdigit() for head in bare
-    )
-    firm = (
-        len(data) > 1
-        and not (series and len(named.stem(bare[0])) < 2)
-        and not all(map(named.is_coordinate, bare))
-    )
-    return tuple(Labels(values, firm and values is found[0]) for values in found)
+    usable = [own for own in (bare, heads) if all(own) and len(set(own)) == len(data)]
+    if not usable:
+        return ()
+    series = len(set(map(named.stem, bare))) == 1 and all(head[-1:].isdigit() for head in bare)
+    firm = len(data) > 1 and not series and not all(map(named.is_coordinate, bare))
+    return Labels(usable[0], firm), *(Labels(own, False) for own in usable[1:] if own != bare)
 
 
 def _unused(table: Table, columns: Columns) -> list[str]:

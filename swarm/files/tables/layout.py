@@ -123,8 +123,8 @@ def _has_numbers_for_heads(first: Row, below: list[Row]) -> bool:
 
 def _is_units(row: Row, above: Row) -> bool:
     cells = [cell for cell in row.cells if cell not in ("", "-")]
-    if cells and cells[0] == row.cells[0] and cells[0].casefold() in ("unit", "units", "einheit"):
-        return len(above.cells) >= len(row.cells)
+    if row.cells[0].casefold() in ("unit", "units", "einheit"):
+        del cells[0]
     words = [cell for cell in cells if cell not in ("t", "d", "h", "g", "W", "B", "b", "w")]
     return bool(words) and len(above.cells) >= len(row.cells) and all(map(is_unit, cells))
 

@@ -42,6 +42,9 @@ class Labels(NamedTuple):
     firm: bool = True
     """Whether they are meant as names or ids. Other labels count only if they happen to match."""
 
+    def taken(self, order: list[int]) -> "Labels":
+        return Labels([self.values[k] for k in order], self.firm)
+
 
 class Total(NamedTuple):
     """A last row that may be a total, which other tables may settle."""

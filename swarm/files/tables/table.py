@@ -86,20 +86,16 @@ class Table:
     def notation(self) -> Notation:
         if self.decimal is not None:
             return Notation(self.decimal, grouped=True)
-        return notation_of(
-            split[0]
-            if not cell[-1:].isdigit() and (split := split_unit(cell))
-            else cell.lstrip("$\u20ac\u00a3")
+        marked = (
+            (split_unit(cell) or (cell,))[0]
             for row in self.rows
-            for cell in self._telling(row)
-            if type(cell) is not Exact and ("," in cell or "." in cell)
+            for cell in row.cells
+            if ("," in cell or "." in cell) and type(cell) is not Exact
         )
-
-    @staticmethod
-    def _telling(row: Row) -> list[str]:
-        """In a long row of plain numbers, the first few show all that there is to see."""
-        long = len(row.cells) > 8 and "," not in "".join(row.cells)
-        return row.cells[:8] if long else row.cells
+        if any("," in "".join(row.cells) for row in self.rows):
+            return notation_of(marked)
+        # With points alone, the first number that can be read in only one way tells all.
+        return next((own for cell in marked if (own := notation_of([cell])).mark), Notation())
 
     @cached_property
     def numbers(self) -> Floats:
@@ -148,10 +144,9 @@ class Table:
         cells = {row: self.rows[row].cell(column) for row in unread}
         if units is None:
             units, unit = self._own_units(column, list(cells.values())), ""
-        elif unit is None and (unit := self.unit(column, units) or "") == "":
-            if len(unread) < len(values) and units is not SHARE:
-                self._doubt_unit(column, units)
-        if (scale := scale_of(unit, units) or 1.0) != 1:
+        elif (unit := unit or self.unit(column, units)) is None and len(unread) < len(values):
+            self._doubt_unit(column, units)
+        if (scale := scale_of(unit or "", units) or 1.0) != 1:
             bare = [not cell.endswith("%") for cell in self.texts(column)]
             values[bare] = scaled(values[bare], scale)
         for row, cell in cells.items():
@@ -169,7 +164,7 @@ class Table:
         return {name: scale / base for name, scale in family.items()} | {"": 1.0}
 
     def _doubt_unit(self, column: int, units: Units) -> None:
-        if (unclear := unclear_unit(self.head(column), units)) is not None:
+        if units is not SHARE and (unclear := unclear_unit(self.head(column), units)):
             base = next(name for name, scale in units.items() if name and scale == 1)
             self.doubts.append(
                 f"the column {quoted(self.head(column))} is read in {base}, but {quoted(unclear)} "

@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from swarm.files.spelling import quoted
+from swarm.files.tables.heads import stem
 from swarm.files.tables.reading import Total
 from swarm.files.tables.table import Floats, Table
 
@@ -19,7 +21,7 @@ _SUMMARY = re.compile(rf"(grand |column )?({_WORD})( général| general)?[.:]?")
 _MENTIONS = re.compile(rf"\b({_WORD})\b|^(all|min|max|minimum|maximum|count|std|stdev|sd)[.:]?$")
 _ALWAYS = ("total", "totals", "sum")
 """A last row with one of these labels is a total, even if it does not add up."""
-_STATISTICS: tuple[Callable[..., Floats], ...] = (
+_STATISTICS: tuple[Callable[..., Any], ...] = (
     np.sum,
     np.mean,
     np.median,
@@ -56,7 +58,8 @@ def candidates(table: Table) -> dict[int, str]:
 
 def summaries(table: Table, found: dict[int, str], data: Floats, own: Floats) -> list[int]:
     """Those of the rows `found` that sum up `data`, the other rows. `own` has their numbers."""
-    rows, aside, start = sorted(found), [], 0
+    aside: list[int] = []
+    rows, start = sorted(found), 0
     for count, (row, values) in enumerate(zip(rows, own, strict=True)):
         block, start = data[start : row - count], row - count
         label = found[row].casefold()
@@ -82,7 +85,7 @@ def summaries(table: Table, found: dict[int, str], data: Floats, own: Floats) ->
 
 
 def _agrees(
-    values: Floats, data: Floats, statistics: tuple[Callable[..., Floats], ...], rounded: bool
+    values: Floats, data: Floats, statistics: tuple[Callable[..., Any], ...], rounded: bool
 ) -> bool:
     """Whether each of `values` that is given is some statistic of its column, as it was shown."""
     slack = 1e-9 * np.abs(data).sum(axis=0)
@@ -100,25 +103,25 @@ def _half_digit(values: Floats) -> float:
     return 0.5 * 10.0**-digits
 
 
-def suspect(table: Table, values: Floats, label: str | None) -> Total | None:
-    """Whether the last row may be a total, although its label alone does not settle it."""
+def suspect(table: Table, values: Floats, names: list[str]) -> Total | None:
+    """Whether the last row may be a total, although its name, if it has one, does not settle it."""
     row = f"line {table.rows[-1].line}, {quoted(table.rows[-1].text)}"
     above, last = values[:-1], values[-1]
-    if label is not None and is_summary(label) and len(above):
+    if names and is_summary(names[-1]) and len(above):
         return Total(False, row, "is labelled like a total")
     telling = int(((above != 0).sum(axis=0) >= 2).sum())
-    if len(above) < 2 or not telling or not last.any():
+    if not telling or not last.any():
         return None
-    evidence = telling * (len(above) - 1)
-    if _agrees(last, above, (np.sum,), rounded=False) and (label is not None or evidence > 1):
-        return Total(
-            label is not None and telling > 1 and evidence > 2, row, "is the sum of the rows above"
-        )
-    if (
-        label is not None
-        and telling > 1
-        and evidence > 4
-        and _agrees(last, above, (np.mean,), False)
-    ):
+    # Small whole numbers add up by chance, and a row that is named like the others is one of them.
+    evidence = telling * (len(above) - 1) * (2 if np.any(last % 1) or last.max() > 100 else 1)
+    strong = bool(names) and telling > 1 and evidence > 4 and not _is_of_a_series(names)
+    if _agrees(last, above, (np.sum,), rounded=False) and (names or evidence > 1):
+        return Total(strong, row, "is the sum of the rows above")
+    if strong and _agrees(last, above, (np.mean,), rounded=False):
         return Total(False, row, "is the mean of the rows above")
     return None
+
+
+def _is_of_a_series(names: list[str]) -> bool:
+    """As `d` is after `a`, `b` and `c`, and `uav4` after `uav3`."""
+    return len({stem(name) if name[1:] else "" for name in names}) == 1

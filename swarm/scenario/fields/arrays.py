@@ -203,9 +203,8 @@ def _vector(entries: _Entries) -> WrapValidator:
     def read(value: Any, _: Any, info: ValidationInfo) -> Any:
         array, reading = _read(value, info, entries, vector=True)
         if array.ndim > 1 and min(array.shape) > 1:
-            raise InputError(
-                f"has {array.shape[0]} rows of {array.shape[1]} numbers, but one row or one column is needed"
-            )
+            shape = " rows of ".join(map(str, array.shape))
+            raise InputError(f"has {shape} numbers, but one row or one column is needed")
         numbers = (array if isinstance(array, np.ndarray) else densified(array)).ravel().tolist()
         if entries.absent:
             numbers = [number if number == number else None for number in numbers]

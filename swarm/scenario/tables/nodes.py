@@ -1,0 +1,69 @@
+"""Which agent each node of a graph is, and which table names the agents."""
+
+from collections.abc import Iterable, Sequence
+
+from swarm.errors import InputError
+from swarm.files.labels import Axis, numbers_of, places
+from swarm.files.tables.reading import Labels
+from swarm.scenario.fields.agents import name_fault
+from swarm.scenario.tables.given import ROWS, Given
+
+
+def names_in(ways: Iterable[Labels]) -> list[str] | None:
+    """The labels that can name agents: words if there are any, or else ids such as 101."""
+    for way in sorted(
+        (way for way in ways if way.firm), key=lambda way: numbers_of(way) is not None
+    ):
+        if name_fault(way.values) is None and way.values[0] != "0":
+            return way.values
+    return None
+
+
+def link(graph: Given, agents: Axis, count: int | None, generated: bool) -> None:
+    """Put agents in place of a graph's nodes. Nodes that are left as they are name the agents.
+
+    `generated` means that no order of the agents is better than another.
+    """
+    if not (ways := graph.ways(ROWS)):
+        return
+    known = [labels for labels, _ in agents.known]
+    names = names_in(known)
+    if (numbers := _by_label(ways, known) or _by_number(graph, count, names)) is not None:
+        refs = [names[k] if names and k < len(names) else k for k in numbers]
+        agent = dict(zip(ways[0].values, refs, strict=True))
+        graph.value = [(agent[one], agent[other]) for one, other in graph.value]
+        graph.relabel(ROWS, ())
+    elif names and numbers_of(Labels(names)) is None:
+        graph.relabel(ROWS, ())  # The roster knows agents by names and numbers mixed.
+        strangers = {node.casefold() for node in ways[0].values if not node.isdecimal()}
+        if strangers - {name.casefold() for name in names}:
+            try:
+                agents.order(ways[:1], "agents")
+            except InputError as error:
+                raise graph.fault(f"{error}; make the names agree") from None
+    elif graph.reading.nodes == "implied" and not generated:
+        graph.doubt(
+            "its agents are numbered as they first appear, which may not be the order of the "
+            "problem's data; list their names, in that order, under `agents`"
+        )
+
+
+def _by_label(ways: Sequence[Labels], known: list[Labels]) -> list[int] | None:
+    usable = [labels for labels in known if labels.firm or numbers_of(labels) is None]
+    return next(filter(None, (places(way, labels) for way in ways for labels in usable)), None)
+
+
+def _by_number(graph: Given, count: int | None, names: list[str] | None) -> list[int] | None:
+    """Names that match no agent's are not passed over for the ids behind them."""
+    labels = graph.ways(ROWS)[0]
+    if (numbers := numbers_of(labels)) is None:
+        usable = name_fault(labels.values) is None
+        numbers = None if usable else numbers_of(graph.ways(ROWS)[-1])
+    if numbers is None:
+        return None
+    # The radio has to connect agent 0, so a graph without it counts from 1.
+    if min(numbers) == 1 and max(numbers) == (count or max(numbers)):
+        graph.note("numbered from 1, so its 1 is agent 0")
+        return [number - 1 for number in numbers]
+    are_ids = names is None and min(numbers) >= len(numbers) == (count or len(numbers))
+    return None if are_ids else numbers
