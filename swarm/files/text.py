@@ -66,7 +66,11 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or a Windows code page, with `\\n` line ends."""
-    raw = read_bytes(path)
+    return decode_text(read_bytes(path), path)
+
+
+def decode_text(raw: bytes, path: Path) -> str:
+    """`read_text` for bytes that came from `path`."""
     for start, what in _NOT_TEXT.items():
         if raw.startswith(start):
             raise InputError(f"{path}: this file is {what}")

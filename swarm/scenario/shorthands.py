@@ -5,11 +5,11 @@ from typing import Any
 
 from swarm.files.limits import MAX_AGENTS
 from swarm.files.spelling import quoted, respell, suggest
-from swarm.scenario.fields import fault
+from swarm.scenario.fields import fault, fixed_words, keys_of
 from swarm.scenario.fields.axes import AGENT, AXES, TERM
 from swarm.scenario.fields.paths import names_file
 from swarm.scenario.overrides import Place, overridden, split_key
-from swarm.scenario.radio import DESCRIPTIONS, OPTION_OF
+from swarm.scenario.radio import DESCRIPTIONS, OPTION_OF, RadioSettings
 
 BY_ONE_WORD = {"radio": "topology", "design": "method", "algorithm": "method"}
 """The key that a section stands for when it is one word, as in `radio: ring`."""
@@ -63,12 +63,12 @@ def with_setting(data: dict[str, Any], key: str, value: Any) -> Any:
     for description in DESCRIPTIONS:
         if value is not None and len(place) == 2 and _begins(place, ("radio", description)):
             kept = (
-                respell(str(value), OPTION_OF.values())
+                respell(str(value), fixed_words(keys_of(RadioSettings)["topology"]))
                 if description == "topology"
                 else description
             )
             stale = [other for other in DESCRIPTIONS if other != description]
-            stale += [option for option, owner in OPTION_OF.items() if owner != kept]
+            stale += [option for option, owners in OPTION_OF.items() if kept not in owners]
             for other in (other for other in stale if at(data, "radio", other) is not None):
                 data = overridden(data, ("radio", other), None)
     return overridden(data, place, value)

@@ -40,7 +40,14 @@ def read_delimited(
     ones. `decimal` is the decimal mark, if the user gave it.
     """
     _check_limits(path, limit, vector)
-    lines, comments = _content(path)
+    return split_text(read_text(path), path, vector=vector, uneven=uneven, decimal=decimal)
+
+
+def split_text(
+    text: str, path: Path, *, vector: bool = False, uneven: bool = False, decimal: str | None = None
+) -> Grid:
+    """`read_delimited` for text that came from `path`."""
+    lines, comments = _content(text, path)
     delimiter, doubts = _delimiter(lines, uneven), []
     if delimiter == "," and not uneven and decimal != "." and (data := _comma_numbers(lines)):
         above = lines[-len(data) - 1][1].strip() if len(data) < len(lines) else None
@@ -82,12 +89,12 @@ def _filled_lines(text: str) -> Iterator[tuple[int, str]]:
         yield number, match[0]
 
 
-def _content(path: Path) -> tuple[Lines, Lines]:
+def _content(whole: str, path: Path) -> tuple[Lines, Lines]:
     """The numbered lines that hold cells, and the comments."""
     lines: Lines = []
     comments: Lines = []
     unclosed: int | None = None
-    for number, text in _filled_lines(read_text(path)):
+    for number, text in _filled_lines(whole):
         if _COMMENT.match(text):
             comments.append((number, text.replace('"', "")))
         elif not _RULE.match(text):
