@@ -13,7 +13,7 @@ def compare(
     methods: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="A,B", help="Algorithms, designs or modes, as in auto,malitsky_tam,admm."
+            metavar="A,B", help="Algorithms, designs or modes, as in auto,admm,mine.py:Tracking."
         ),
     ] = None,
     vary: Annotated[
@@ -59,7 +59,7 @@ def compare(
 
     with quiet_stdout():
         loaded = load_scenario(scenario, assignments)
-        listed = ",".join(methods) if methods else None
-        grid = make_grid(loaded, listed, parse_vary(vary or []), seeds, target, tune_only or tune)
+        varied = parse_vary(vary or [])
+        grid = make_grid(loaded, methods or None, varied, seeds, target, tune_only or tune)
         grid.check_runnable()
     compare_and_show(grid, out, jobs, scheduler, as_json)

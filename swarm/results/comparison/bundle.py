@@ -1,6 +1,8 @@
 """A scenario together with the files that it names, for a worker that may not have them."""
 
 import hashlib
+import pickletools
+import re
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,6 +14,10 @@ import msgspec
 from swarm.results.inputs import Inputs
 from swarm.scenario.messages import Source
 from swarm.scenario.model import Scenario
+from swarm_agents.methods import PICKLED
+
+_INCIDENTAL = re.compile(r"[0-9a-f]{32}|.*ipykernel_\d+[/\\]\d+\.py|<ipython-input-.*>")
+"""What a pickled class has anew in each session: cloudpickle's id for it, and its cell's name."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +39,8 @@ class Bundle:
             paths = sorted(path for path in folder.rglob("*") if path.is_file())
             read = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
         digest = hashlib.sha256(msgspec.json.encode(sections, enc_hook=repr))
-        for content in read.values():
-            digest.update(hashlib.sha256(content).digest())
+        for name, content in read.items():
+            digest.update(hashlib.sha256(_essence(name, content)).digest())
         files = {name: pool.setdefault(content, content) for name, content in read.items()}
         return cls(digest.hexdigest(), files, sections if files else None)
 
@@ -66,6 +72,20 @@ class Bundle:
             return Bundle.pack(scenario).digest == self.digest
         except OSError:
             return False
+
+
+def _essence(name: str, content: bytes) -> bytes:
+    """The same for the same class, so that a script or a notebook can resume its comparison."""
+    if not name.endswith(PICKLED):
+        return content
+    try:
+        steps = [(op.name, argument) for op, argument, _ in pickletools.genops(content)]
+    except ValueError:
+        return content
+    kept = (
+        step for step in steps if step[0] != "FRAME" and not _INCIDENTAL.fullmatch(str(step[1]))
+    )
+    return repr(list(kept)).encode()
 
 
 @cache

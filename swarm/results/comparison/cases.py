@@ -4,19 +4,17 @@ import hashlib
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-from swarm.designs.settings import DesignSettings
 from swarm.errors import InputError
 from swarm.files.documents import parse_document
-from swarm.files.spelling import quoted, respell, suggest
+from swarm.files.spelling import quoted, respell
 from swarm.planning.plan import make_plan
 from swarm.results.comparison.bundle import Bundle
-from swarm.scenario.algorithm import AlgorithmSettings
+from swarm.results.comparison.contenders import KEYS, METHOD, Contender, Named, read_contenders
 from swarm.scenario.model import Scenario
 
 MOST_RUNS = 100_000
@@ -95,52 +93,6 @@ class Grid:
         }
 
 
-def _choices(model: type[AlgorithmSettings | DesignSettings], field: str) -> tuple[str, ...]:
-    return get_args(model.model_fields[field].annotation)
-
-
-def _method_keys() -> dict[str, str]:
-    """The setting that each word of a method's name stands for."""
-    return {
-        **dict.fromkeys(_choices(AlgorithmSettings, "method"), "algorithm.method"),
-        **dict.fromkeys(_choices(AlgorithmSettings, "mode"), "algorithm.mode"),
-        **dict.fromkeys(_choices(DesignSettings, "method"), "design.method"),
-    }
-
-
-def _read_method(name: str, option: str) -> str:
-    keys = _method_keys()
-    words = [respell(word, keys) for word in str(name).split("+")]
-    for word in words:
-        if word not in keys:
-            raise InputError(f"{option}: unknown method {quoted(word)}; {suggest(word, keys)}")
-    if len({keys[word] for word in words}) < len(words):
-        raise InputError(
-            f"{option}: {quoted(name)} sets one thing twice; put commas between methods, "
-            "and + only between a design and a mode"
-        )
-    return "+".join(words)
-
-
-def _method_settings(method: str, scenario: Scenario) -> dict[str, Any]:
-    keys = _method_keys()
-    settings: dict[str, Any] = {"algorithm.method": "splitting"}
-    settings.update({keys[word]: word for word in method.split("+")})
-    if (design := settings.pop("design.method", None)) not in (None, scenario.design.method):
-        settings["design"] = {"method": design, **_options_for(design, scenario.design)}
-    return settings
-
-
-def _options_for(method: str, design: DesignSettings) -> dict[str, Any]:
-    """Those options of the scenario's own design that another method takes too."""
-    options: dict[str, Any] = {}
-    for option, value in design.model_dump(exclude_defaults=True, exclude={"method"}).items():
-        with suppress(ValueError):
-            DesignSettings.model_validate({"method": method, **options, option: value})
-            options[option] = value
-    return options
-
-
 def parse_vary(options: Iterable[str]) -> dict[str, list[Any]]:
     """Read each `KEY=V1,V2`. A value may be a list or a mapping with commas of its own."""
     vary: dict[str, list[Any]] = {}
@@ -171,16 +123,10 @@ def _distinct(items: Iterable[Any], option: str) -> list[Any]:
     return kept
 
 
-def _read_methods(names: str | Iterable[str], option: str) -> list[str]:
-    listed = names.split(",") if isinstance(names, str) else names
-    return _distinct([_read_method(name, option) for name in listed], option)
-
-
-def _check_vary(vary: Mapping[str, Any], methods: Sequence[str]) -> None:
-    keys = _method_keys()
-    fixed = {keys[word]: method for method in methods for word in method.split("+")}
+def _check_vary(vary: Mapping[str, Any], contenders: Sequence[Contender]) -> None:
+    fixed = {key: contender.label for contender in contenders for key in contender.choices}
     for key in vary:
-        name = respell(key, ["seed", "stop.tolerance", "design", "algorithm", *keys.values()])
+        name = respell(key, ["seed", "stop.tolerance", "design", "algorithm", *KEYS])
         if name == "seed":
             raise InputError("--vary seed: use --seeds N, which counts up from the scenario's seed")
         if name == "stop.tolerance":
@@ -193,11 +139,11 @@ def _check_vary(vary: Mapping[str, Any], methods: Sequence[str]) -> None:
 
 def make_grid(
     scenario: Scenario,
-    methods: str | Iterable[str] | None,
+    methods: Named | Iterable[Named] | None,
     vary: Mapping[str, Iterable[Any]],
     seeds: int,
     target: float | None,
-    tune: bool | str | Iterable[str],
+    tune: bool | Named | Iterable[Named],
 ) -> Grid:
     """Check a comparison's arguments, and every scenario that they give, before anything runs."""
     target = scenario.stop.tolerance if target is None else target
@@ -205,10 +151,11 @@ def make_grid(
         raise InputError(f"--target: needs an error from {SMALLEST_TARGET:g} to below 1, like 1e-4")
     if not isinstance(seeds, int) or seeds < 1:
         raise InputError(f"--seeds: needs a count of at least 1, not {quoted(seeds)}")
-    named = [] if methods is None else _read_methods(methods, "--methods")
-    names = named or [scenario.algorithm.method]
-    tuned = names if tune is True else _read_methods(tune, "--tune-only") if tune else []
-    if strangers := [name for name in tuned if name not in names]:
+    base = Path(scenario.source.name).absolute().parent
+    named = [] if methods is None else read_contenders(methods, "--methods", base)
+    names = named or [Contender(scenario.algorithm.label, {METHOD: scenario.algorithm.method})]
+    tuned = names if tune is True else read_contenders(tune, "--tune-only", base) if tune else []
+    if strangers := [name.label for name in tuned if name not in names]:
         raise InputError(f"--tune-only: {strangers[0]} is not compared; add it to --methods")
     if not isinstance(vary, Mapping):
         raise InputError('vary: needs a list for each key, as in {"network.loss": [0, 0.3]}')
@@ -217,13 +164,13 @@ def make_grid(
     if (runs := len(names) * seeds * math.prod(map(len, values.values()))) > MOST_RUNS:
         raise InputError(f"that makes {runs:,} runs; the limit is {MOST_RUNS:,}, so vary less")
 
-    chosen = {name: _method_settings(name, scenario) if named else {} for name in names}
+    chosen = {name.label: name.settings(scenario) if named else {} for name in names}
     variants = []
     pool: dict[bytes, bytes] = {}
     for *combination, name in itertools.product(*values.values(), names):
         settings = dict(zip(values, combination, strict=True))
-        varied = scenario.with_settings({**chosen[name], **settings})
-        label = name if named else varied.algorithm.method
+        varied = scenario.with_settings({**chosen[name.label], **settings})
+        label = name.label if named else varied.algorithm.label
         tuning = min(seeds, TUNING_SEEDS) if name in tuned else 0
         variants.append(Variant(label, settings, varied, target, tuning, Bundle.pack(varied, pool)))
     labels = list(dict.fromkeys(variant.method for variant in variants))

@@ -62,7 +62,7 @@ class _Gauge:
     def __init__(self, plan: Plan, target: float, deadline: float, optima: Optima) -> None:
         self.plan, self.target, self.deadline = plan, target, deadline
         self.curve: list[list[float]] = []
-        self.reached = False
+        self.reached = self.late = False
         self.error = math.inf
         self._optima = optima
         self._changes = [at for at, _ in plan.problems]
@@ -89,11 +89,14 @@ class _Gauge:
             sent = bytes_sent(snapshot.messages, snapshot.air)
             self.curve.append([snapshot.time, rounds, sent, error])
         self.reached = bool(snapshot.final and error <= self.target)
-        return self.reached or snapshot.time > self.deadline
+        self.late = snapshot.final and snapshot.time > self.deadline
+        return self.reached or self.late
 
 
 def _hop_time(plan: Plan) -> float:
     """The least time for a solve and a message, whichever method runs."""
+    if (channel := plan.network.channel) is not None:
+        return LOOKS_PER_HOP * channel.airtime(1)  # nothing happens faster than a packet
     latency = min((plan.network.link(a, b).latency for a, b in plan.radio.edges), default=0.0)
     return max(latency + min(plan.compute or [0.0]), 1e-5)
 
@@ -134,6 +137,8 @@ class Trial:
         reached = gauge.reached and outcome.status != "failed"
         if reached:
             summary.update(status="converged", message="")
+        elif gauge.late:
+            summary.update(status="max_time", message="It was given up at its deadline.")
         elif outcome.status == "converged":
             message = f"The agents stopped at a true error of {gauge.error:.1e}, above the target."
             summary.update(status="failed", message=message)

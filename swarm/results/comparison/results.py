@@ -158,8 +158,8 @@ def _collisions(group: Mapping[str, Any]) -> str:
 
 def _tuning_text(group: Mapping[str, Any]) -> str:
     tuning = group["tuning"]
-    if not tuning:
-        return "none"
+    if not tuning or tuning.get("alpha") == "auto":
+        return "alpha auto" if tuning else "none"
     step = (
         f"alpha {tuning['alpha']:.3g}" if "alpha" in tuning else f"step x{group['step_scale']:.3g}"
     )

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from swarm.results.comparison.cases import Grid, Variant, make_grid
+from swarm.results.comparison.contenders import Named
 from swarm.results.comparison.measure import Measurement, Trial, failure
 from swarm.results.comparison.results import Comparison
 from swarm.results.comparison.statistics import summarise_runs
@@ -135,12 +136,12 @@ class Runner:
 
 def compare(
     scenario: ScenarioLike,
-    methods: str | Iterable[str] | None = None,
+    methods: Named | Iterable[Named] | None = None,
     vary: Mapping[str, Iterable[Any]] | None = None,
     seeds: int = 6,
     *,
     target: float | None = None,
-    tune: bool | str | Iterable[str] = False,
+    tune: bool | Named | Iterable[Named] = False,
     settings: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
@@ -149,7 +150,8 @@ def compare(
 ) -> Comparison:
     """Run each of `methods`, under each combination of `vary`, on `seeds` seeds.
 
-    A method is an algorithm, a design or a mode. Each run is measured until its true error is
+    A method is the name of an algorithm, a design or a mode, or your own: a `swarm.Method` class
+    or `FILE.py:Class`. Each run is measured until its true error is
     `target`, by default the scenario's tolerance. `tune` searches for the best settings of every
     method, or of those that it lists, on other seeds. `out` names a folder for the results, from
     which the same call resumes. Runs are made by `jobs` local processes, or by the Dask cluster at

@@ -1,9 +1,12 @@
 """A comparison's folder, which keeps each run as it ends so that none is made twice."""
 
 import itertools
+import re
+import shutil
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from swarm.errors import InputError, SwarmError
@@ -12,12 +15,14 @@ from swarm.results.comparison.cases import Grid, Variant
 from swarm.results.comparison.measure import Measurement
 from swarm.results.comparison.tuning import Tuning
 from swarm.results.folder import CONTENTS, save_scenario, write_json, writing
+from swarm.results.inputs import INPUTS, Inputs
 from swarm.results.logs.folder import read_document
 from swarm.scenario.loading import load
 
 MANIFEST = "comparison.json"
 RESULTS = "results.json"
-_OWN = (RESULTS, "results.csv", "runs.csv", "curves.csv", "curves.json", "runs", "steps")
+METHODS = "methods"
+_OWN = (RESULTS, "results.csv", "runs.csv", "curves.csv", "curves.json", "runs", "steps", METHODS)
 
 
 def _manifest(grid: Grid) -> dict[str, Any]:
@@ -77,6 +82,17 @@ def _difference(old: dict[str, Any], new: dict[str, Any]) -> str | None:
     return "its scenario, an input file or a method's code is not the same"
 
 
+def _keep_methods(folder: Path, grid: Grid) -> None:
+    """Copy each user's method, with the files that it needs, into a folder named after it."""
+    own = {variant.scenario.algorithm.method: variant.method for variant in grid.variants}
+    for method, label in own.items():
+        if ":" in method:
+            name = re.sub(r"[^\w.-]+", "-", label).strip("-.")[-80:]
+            with TemporaryDirectory() as draft:
+                Inputs(Path(draft)).localise({"method": method})
+                shutil.copytree(Path(draft, INPUTS), folder / METHODS / name, dirs_exist_ok=True)
+
+
 class Store:
     """Opens `folder` for `grid`: a new one, or one that holds all or part of the same runs."""
 
@@ -101,6 +117,7 @@ class Store:
             write_json(folder / MANIFEST, manifest | {"earlier": self._earlier})
             if not (folder / "scenario.yaml").exists():
                 save_scenario(grid.scenario, folder)
+            _keep_methods(folder, grid)
 
     @property
     def inherited(self) -> bool:

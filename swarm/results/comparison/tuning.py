@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from swarm.results.comparison.cases import Variant
 from swarm.results.comparison.measure import Trial
+from swarm_agents.methods import BUILT_IN
 
 OCTAVES = 20
 """The step is sought between the scenario's over 2**OCTAVES and the scenario's times that."""
@@ -52,13 +53,15 @@ def tune(variant: Variant, seeds: Sequence[int]) -> Tuning:
         contest.vary({"gamma": gamma} for gamma in GAMMAS)
     if contest.best != untouched:
         contest.vary(stepped(0.5, -0.5))
+    if step == "alpha" and given.method in BUILT_IN and not variant.varies("algorithm.alpha"):
+        contest.enter({"alpha": "auto"})  # the number may have been meant for another method
     return contest.best
 
 
 def step_factor(variant: Variant, tuning: Tuning) -> float:
     """The `step_scale` of these settings; where `alpha` is a number, the factor on that."""
     given = variant.scenario.algorithm
-    if "alpha" in tuning:
+    if tuning.get("alpha", "auto") != "auto":
         return float(tuning["alpha"] / given.alpha)
     return float(tuning.get("step_scale", given.step_scale))
 

@@ -158,3 +158,39 @@ def test_bad_options_are_refused_before_anything_is_written(scenario, tmp_path, 
     assert result.status == 2
     assert words in result.err
     assert not (tmp_path / "out").exists()
+
+
+def test_with_a_channel_bytes_are_those_on_the_air(tmp_path):
+    vary = {"channel": [None, {"rate": "1Mbit/s", "overhead": 40}]}
+    result = compare_here(ring(4), "admm", vary, seeds=1, target=1e-3, out=tmp_path)
+    links, shared = result.runs
+    assert (links["air"], shared["reached"]) == (None, True)
+    sent = [links["messages"]["bytes"], shared["air"]["bytes"]]
+    assert shared["air"]["seconds"] == pytest.approx(8 * sent[1] / 1e6)
+    assert [group["bytes"]["median"] for group in result.groups] == sent
+    assert [curve[-1][2] for curve in result.curves] == sent
+    assert "collisions" in result.table().columns
+
+    def column(file, name):
+        return [row[name] for row in csv.DictReader((tmp_path / file).read_text().splitlines())]
+
+    packets = ["", str(shared["air"]["packets"])]
+    assert (
+        column("runs.csv", "air_packets") == column("results.csv", "air_packets_median") == packets
+    )
+
+
+def test_frames_hold_what_the_csv_files_do(by_processes):
+    pandas = pytest.importorskip("pandas")
+    comparison = swarm.Comparison.read(by_processes[1])
+    curves = comparison.frame("curves")
+    assert list(curves) == ["method", "seed", "network.loss", "time", "rounds", "bytes", "error"]
+    assert len(curves) == sum(map(len, comparison.curves)) > 0
+    for name in ("results", "runs", "curves"):
+        frame, read = comparison.frame(name), pandas.read_csv(by_processes[1] / f"{name}.csv")
+        assert list(frame) == list(read)
+        numbers = list(frame.select_dtypes(["number", "bool"]))
+        pandas.testing.assert_frame_equal(frame[numbers], read[numbers], check_dtype=False)
+    with pytest.raises(swarm.InputError, match="did you mean 'curves'"):
+        comparison.frame("curve")
+    assert "<table" in comparison._repr_html_()
