@@ -36,7 +36,7 @@ NOT_CONVERGED, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        spec = find_spec("swarm_agents.runtime.peer")
+        spec = find_spec("swarm_agents.runtime.links")
         compiled = spec is not None and isinstance(spec.loader, ExtensionFileLoader)
         typer.echo(f"swarmsplit {swarm.__version__}{' (compiled)' if compiled else ''}")
         raise typer.Exit

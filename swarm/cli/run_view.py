@@ -20,7 +20,7 @@ from swarm.cli.tables import rich_table
 from swarm.engines.base import EngineOptions
 from swarm.engines.blocking import wait_for
 from swarm.errors import SwarmError
-from swarm.formatting import method_name, plural, printable
+from swarm.formatting import plural, printable
 from swarm.launch import Launch
 from swarm.planning.plan import Plan
 from swarm.problems.base import Table
@@ -115,7 +115,7 @@ def outline(plan: Plan) -> str:
     scenario, design = plan.scenario, plan.design
     how = f"{design.method} design with {plural(len(design.links), 'link')}"
     if scenario.algorithm.method != "splitting":
-        how = method_name(scenario.algorithm.method)
+        how = scenario.algorithm.label
     return f"{scenario.problem.kind} on {plural(len(plan.names), 'agent')}, {how}"
 
 

@@ -11,7 +11,6 @@ import re
 import secrets
 import socket
 import threading
-import time
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Any
@@ -27,6 +26,7 @@ from starlette.types import Receive, Scope, Send
 
 from swarm.errors import InputError, SwarmError
 from swarm.watch.actions import Action, Pace
+from swarm.watch.audience import Audience
 from swarm.watch.feed import Feed
 from swarm.watch.steering import Steering
 
@@ -66,10 +66,7 @@ class Server:
         self.steering: Steering | None = None
         self.running = hosting
         """While this holds, a summary in the folder is not yet the last word."""
-        self.pages = 0
-        """Those that are open, and have yet to be sent the end of the run."""
-        self.last_seen: float | None = None
-        """When a page was last there."""
+        self.audience = Audience()
         self._listener, self._feed, self._hosting = listener, feed, hosting
         self._token = secrets.token_urlsafe(18)
         self._page = feed.page().encode(errors="replace")
@@ -126,6 +123,8 @@ class Server:
             await refusal(scope, receive, send)
 
     async def _serve_page(self, request: Request) -> Response:
+        if request.headers.get("sec-fetch-dest") == "document":
+            self.audience.begin_loading()
         return Response(self._page, media_type="text/html")
 
     async def _serve_events(self, request: Request) -> Response:
@@ -137,10 +136,8 @@ class Server:
         feed, edition, sent = self._feed, -1, 0
         reached = 0.0
         told: dict[str, Any] = {}
-        self.pages += 1
-        try:
+        with self.audience.page():
             while not self._uvicorn.should_exit and not await request.is_disconnected():
-                self.last_seen = time.monotonic()
                 paced = self.steering.time if self.steering else 0.0
                 while self.steering and not self.steering.packets.empty():
                     feed.changes += self.steering.packets.get()
@@ -163,8 +160,6 @@ class Server:
                 if ending:
                     return
                 await asyncio.sleep(TICK)
-        finally:
-            self.pages -= 1
 
     async def _serve_log(self, request: Request) -> Response:
         try:

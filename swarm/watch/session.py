@@ -11,18 +11,17 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from swarm.watch.actions import Script
+from swarm.watch.audience import FIRST_PAGE
 from swarm.watch.feed import Feed
 from swarm.watch.server import Server, listen
-from swarm.watch.steering import MqttSteering, SimSteering, usual_speed
+from swarm.watch.steering import MqttSteering, SimSteering
 
 if TYPE_CHECKING:
     from swarm.launch import Launch
 
-FIRST_PAGE = 30.0
-"""Real seconds that a person may need to open the page."""
-NEXT_PAGE = 3.0
-"""Real seconds after the last page has closed, in which one may be reloading."""
-FAREWELL = 10.0
+BROWSER_START = 10.0
+"""Real seconds for which a run that has no terminal waits for the browser that it has opened."""
+FAREWELL = 20.0
 """The most real seconds for handing the end of the run to the open pages."""
 
 
@@ -43,7 +42,6 @@ class Watch:
         self._listener = listen(port)
         self._browser, self._speed = browser, speed
         self._server: Server | None = None
-        self._opened = 0.0
 
     async def open(self, announce: Callable[[str], None], launch: "Launch") -> None:
         """Serve the run's folder, `announce` the address, and give a person time to come."""
@@ -52,18 +50,21 @@ class Watch:
         self._summary = folder / "summary.json"
         server = Server(self._listener, Feed(folder), hosting=True)
         if engine == "sim":
-            speed = self._speed or usual_speed(plan.specs[0].round_time)
-            server.steering = paced = SimSteering(Script(plan, folder), speed, self._watching)
+            round_time = plan.specs[0].round_time
+            paced = SimSteering(Script(plan, folder), server.audience, round_time, self._speed)
+            server.steering = paced
             launch.options = dataclasses.replace(options, pace=paced.pace)
         elif engine == "mqtt":
             server.steering = steering = MqttSteering(Script(plan, folder), options.networks)
             launch.options = dataclasses.replace(options, attach=steering.attach)
         server.start()
-        self._server, self._opened = server, time.monotonic()
+        self._server = server
         announce(server.address)
-        if (self._browser and open_browser(server.address)) or os.isatty(2):
-            while server.last_seen is None and self._watching():
-                await asyncio.sleep(0.05)
+        opened = self._browser and open_browser(server.address)
+        patience = FIRST_PAGE if os.isatty(2) else BROWSER_START if opened else 0.0
+        deadline, audience = time.monotonic() + patience, server.audience
+        while not audience.pages and (audience.loading or time.monotonic() < deadline):
+            await asyncio.sleep(0.05)
 
     def refuse_actions(self) -> None:
         if self._server is not None and self._server.steering is not None:
@@ -74,14 +75,10 @@ class Watch:
         self.refuse_actions()
         if (server := self._server) is not None:
             server.running = False
-            deadline = time.monotonic() + FAREWELL
-            while server.pages and self._summary.exists() and time.monotonic() < deadline:
+            deadline = time.monotonic() + FAREWELL * self._summary.exists()
+            while (
+                server.audience.loading or server.audience.pages
+            ) and time.monotonic() < deadline:
                 time.sleep(0.02)
             server.stop()
         self._listener.close()
-
-    def _watching(self) -> bool:
-        assert self._server is not None
-        if self._server.last_seen is None:
-            return time.monotonic() < self._opened + FIRST_PAGE
-        return self._server.pages > 0 or time.monotonic() < self._server.last_seen + NEXT_PAGE

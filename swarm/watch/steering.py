@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from swarm.errors import InputError, SwarmError
 from swarm.results.reports.history import Change, air_changes
 from swarm.watch.actions import Action, Crash, Pace, Restart, Script
+from swarm.watch.audience import Audience
 
 if TYPE_CHECKING:
     from swarm.engines.mqtt.monitor import Monitor
@@ -21,8 +22,8 @@ TICK = 0.04
 FLUSH_EVERY = 0.08
 ROUNDS_A_SECOND = 4
 """What the speed is chosen for, unless it is given."""
-LONGEST_LULL = 2.0
-"""Real seconds. If nothing at all would happen for longer, the clock jumps."""
+LULL_SECONDS, LULL_ROUNDS = 2.0, 20
+"""If nothing at all would happen for so many real seconds and so many rounds, the clock jumps."""
 
 
 class Steering:
@@ -98,12 +99,14 @@ class MqttSteering(Steering):
 
 
 class SimSteering(Steering):
-    """Holds virtual time to a speed while someone is `watching`. No result depends on it."""
+    """Holds virtual time to a speed while someone is watching. No result depends on it."""
 
-    def __init__(self, script: Script, speed: float, watching: Callable[[], bool]) -> None:
+    def __init__(
+        self, script: Script, audience: Audience, round_time: float, speed: float | None
+    ) -> None:
         super().__init__(script)
-        self._pace = Pace(speed)
-        self._watching = watching
+        self._pace = Pace(speed or _usual_speed(round_time))
+        self._audience, self._round_time = audience, round_time
         self._horizon = 0.0
         self._on_air: list[Change] = []
         self._acted_at = -1.0
@@ -126,7 +129,10 @@ class SimSteering(Steering):
             self._conditions = simulation.steer()
             self._ticked = self._flushed = time.monotonic()
         reached = min(self._horizon, simulation.now)
-        if self._watching() and (packets := air_changes(simulation.on_air())) != self._on_air:
+        if (
+            self._audience.watching
+            and (packets := air_changes(simulation.on_air())) != self._on_air
+        ):
             self.packets.put([packet for packet in packets if packet not in self._on_air])
             self._on_air = packets
         if time.monotonic() > self._flushed + FLUSH_EVERY:
@@ -138,12 +144,12 @@ class SimSteering(Steering):
             self._serve_one(lambda action: self._act(action, simulation.now))
         elapsed, self._ticked = time.monotonic() - self._ticked, time.monotonic()
         pace = self._pace
-        if not self._watching():
+        if not self._audience.watching:
             self._pace, reached = Pace(pace.speed), math.inf
-        elif not pace.paused:
+        elif not pace.paused and (self._audience.pages or not self._audience.loading):
             speed = pace.speed or math.inf
             reached += speed * max(elapsed, 1e-6)
-            if simulation.now > reached + speed * LONGEST_LULL:
+            if simulation.now > reached + max(speed * LULL_SECONDS, LULL_ROUNDS * self._round_time):
                 reached = simulation.now
         self._horizon = max(reached, self._acted_at)  # Even in a pause, an action shows.
         return self._horizon
@@ -158,7 +164,7 @@ class SimSteering(Steering):
         return at
 
 
-def usual_speed(round_time: float) -> float:
+def _usual_speed(round_time: float) -> float:
     """A round figure at which the eye can follow rounds of this length."""
     ideal = ROUNDS_A_SECOND * max(round_time, 1e-4)
     power = math.floor(math.log10(ideal))

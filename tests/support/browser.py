@@ -37,6 +37,7 @@ def browser_or_skip():
     if chromium_path() is None:
         pytest.skip("Chromium is not on the PATH")
     with chromium() as browser:
+        browser.new_page().close()  # The first is slow, and a swarm would not wait for it.
         yield browser
 
 
@@ -45,7 +46,7 @@ def opened(browser, address, width=1366, height=768, **options):
     """A page that must raise no error, keep users' text as text, and ask only its own origin."""
     trouble, requests = [], []
     with browser.new_page(viewport={"width": width, "height": height}, **options) as page:
-        page.set_default_timeout(90_000)
+        page.set_default_timeout(40_000)
         page.on("console", lambda line: line.type == "error" and trouble.append(line.text))
         page.on("pageerror", lambda error: trouble.append(error.stack))
         page.on("dialog", trouble.append)

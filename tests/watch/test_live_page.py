@@ -1,6 +1,7 @@
 """The live page, used as a person would in headless Chromium."""
 
 import json
+import os
 
 import numpy as np
 import pytest
@@ -42,7 +43,7 @@ def test_clicks_act_on_the_swarm_and_are_stored(browser, tmp_path, engine):
     # The run cannot end before its last change of data, however slow the browser is.
     scenario = RING | {
         "algorithm": {"alpha": 0.1, "adapt": False},
-        "events": [{"at": 25, "change": {"centers.3": [6, 2]}}],
+        "events": [{"at": 30, "change": {"centers.3": [6, 2]}}],
     }
     folder = tmp_path / "run"
     with (
@@ -86,7 +87,7 @@ def test_clicks_act_on_the_swarm_and_are_stored(browser, tmp_path, engine):
 
 
 def test_a_run_goes_on_when_its_page_is_closed_in_a_pause(browser, tmp_path):
-    with watching(RING, tmp_path / "run", "--engine", "sim", "--speed", "0.01") as command:
+    with watching(RING, tmp_path / "run", "--engine", "sim", "--speed", "0.002") as command:
         with opened(browser, command.address) as page:
             page.locator("#status", has_text="Running").wait_for()
             page.click("#play")
@@ -126,7 +127,9 @@ def test_the_page_shows_who_holds_the_channel(browser, tmp_path):
     folder = write_folder(tmp_path, [[], []], network, links=[[0, 1]])
     design = json.loads((folder / "design.json").read_text()) | {"network": outline}
     (folder / "design.json").write_text(json.dumps(design))
+    os.utime(folder / "network.jsonl", (0, 0))
     with serving("watch", folder) as command, opened(browser, command.address) as page:
+        page.locator("#status", has_text="No news").wait_for()
         page.wait_for_function("() => player.end === 10")
         for share, expected in [("0.15", [None, "sending"]), ("0.38", ["collision"] * 2)]:
             page.fill("#slider", share)

@@ -11,6 +11,7 @@ from swarm.engines.blocking import wait_for
 from swarm.launch import Launch
 from swarm.results.logs.folder import read_run
 from swarm.watch.actions import Crash, Cut, Loss, Pace, Restart, Restore, Script
+from swarm.watch.audience import Audience
 from swarm.watch.steering import SimSteering
 from tests.support.run_folders import ring
 
@@ -20,7 +21,7 @@ def steered(scenario, folder, requests, speed=5.0):
     waiting, futures = list(requests), []
 
     async def before(launch):
-        steering = SimSteering(Script(launch.plan, folder), speed, lambda: True)
+        steering = SimSteering(Script(launch.plan, folder), Audience(), 0.02, speed)
 
         async def pace(simulation):
             while waiting and waiting[0][0] <= simulation.now:
@@ -35,7 +36,8 @@ def steered(scenario, folder, requests, speed=5.0):
 
 
 def happenings(folder):
-    records = (r for r in read_run(folder).records if r["event"] not in ("traffic", "air"))
+    """An event that was split in two logs two records, so the links' are left out."""
+    records = (record for record in read_run(folder).records if "agent" in record)
     return [(round(r["time"], 9), r["event"], r.get("agent"), r.get("residual")) for r in records]
 
 

@@ -15,7 +15,7 @@ EVENTS = {
     *("start", "round", "resend", "suspect", "link_up", "recruit", "check", "alpha", "tighten"),
     *("change", "done", "resume", "exhausted", "error", "stop", "link_down", "partition", "heal"),
     *("degrade", "restore", "slow", "crash", "restart", "move", "warning", "traffic", "link"),
-    *("air", "airtime"),
+    *("air", "airtime", "realign"),
 }
 """Events that a run may log. Asking for one of them is no mistake, even if this run has none."""
 

@@ -25,7 +25,8 @@ def plan_picture(summary: Mapping[str, Any], names: Sequence[str]) -> dict[str, 
         return None
     table, first = answers[0][0].get("table") or {"columns": [], "rows": []}, answers[0][1]
     if first.ndim == 1:
-        return _bars([values for _, values in answers], table)
+        named = (answers[0][0].get("details") or {}).get("columns") or []
+        return _bars([values for _, values in answers], table, named)
     # The parts of a split swarm hold different rows of one plan.
     grid = np.sum([values for _, values in answers if values.shape == first.shape], axis=0)
     return _grid(grid, table, names)
@@ -39,9 +40,9 @@ def _numbers(solution: Any) -> Array | None:
     return values if values.ndim and values.size else None
 
 
-def _bars(vectors: list[Array], table: Mapping[str, Any]) -> dict[str, Any]:
+def _bars(vectors: list[Array], table: Mapping[str, Any], named: list[str]) -> dict[str, Any]:
     size = len(vectors[0])
-    labels = _labels(table, size)
+    labels = named if len(named) == size else _labels(table, size)
     step = math.ceil(size / MOST_COLUMNS)
     return {
         "caption": "The answer" + (", the largest of each few values" if step > 1 else ""),
