@@ -107,6 +107,7 @@ class PriceProblem(Problem):
     """Agents are platforms, and agree on a price for each of `size` tasks."""
 
     form = "price"
+    proves = True
     term: str
     task: str
     """What a task is called."""

@@ -68,7 +68,7 @@ class CoupledProblem(Problem):
         return Recipe("coupled", data)
 
     def traits(self) -> Traits:
-        return Traits(CURVATURE)
+        return Traits(curvature=1.0)
 
     def lacks_gradient(self) -> str | None:
         if (self._bounds.lower != self._bounds.upper).any():
@@ -130,7 +130,6 @@ class CoupledProblem(Problem):
             None if bound is None else self._sense * bound,
             details,
             variables=[self._variables(agent, pieces.get(agent)) for agent in range(self.agents)],
-            proven=settled and all(v is not None and v.proven for v in verdicts),
         )
 
     def error(self, statuses: Mapping[int, Status], reference: Answer) -> float:
@@ -169,9 +168,6 @@ class CoupledProblem(Problem):
             return None
         private = self._scaling.variables[agent][self.size :] * piece["private"]
         return self._compiled[agent].variables(np.concatenate([piece["plan"], private]))
-
-
-CURVATURE = 1.0
 
 
 def _market(bounds: Bounds, boxes: Sequence[Bounds]) -> tuple[Market, Array]:

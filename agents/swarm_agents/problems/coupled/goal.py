@@ -166,7 +166,7 @@ class CoupledGoal:
                 status="converged",
                 objective=decision.objective,
                 bound=proven,
-                detail={"proven": bool(gap <= tolerance)},
+                proven=bool(gap <= tolerance),
             )
         else:
             decision.error = max(decision.error, 1.01 * tolerance)
