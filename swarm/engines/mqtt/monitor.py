@@ -34,6 +34,8 @@ _JOINING_BEAT_SECONDS = 0.25
 _TRAFFIC_SECONDS = 0.2
 _FAREWELL_SECONDS = 5.0
 _SLOW_START_SECONDS = 3.0
+_TURNS_AT_START = 32
+"""Of the event loop. Unlike a delay, they cannot be used up by a busy machine."""
 _SETTLE_SECONDS = 2.0
 """Real seconds before slowness is judged: the first rounds are slow on any machine."""
 
@@ -163,7 +165,8 @@ class Monitor:
         if self._ending is not None or agent in self._lost or agent in self._down:
             return
         member.absent = True
-        if agent is None or not self.clock.started or self.plan.specs[agent].suspect_after is None:
+        begun = self.started.is_set()
+        if agent is None or not begun or self.plan.specs[agent].suspect_after is None:
             self.failed(name, cause)
             return
         self._lost[agent] = Event(kind="crash", at=self.clock.now(), agents=[agent], cause="lost")
@@ -221,12 +224,12 @@ class Monitor:
 
     def _take_report(self, member: MemberRecord, report: Report) -> None:
         """Only the process that now holds the member's name gets here."""
-        agent = member.agent
+        agent, begun = member.agent, self.started.is_set()
         if agent is not None and (report.status or agent not in self.pids):
             self.pids[agent] = report.pid
         if agent is not None and report.status:
             self._take_status(member, agent, report)
-        elif report.state == "ready" and (agent is None or not self.clock.started):
+        elif report.state == "ready" and (agent is None or not begun):
             member.credit()
         if self._ending is not None:
             return
@@ -236,16 +239,22 @@ class Monitor:
             self.failed(member.name, report.error)
         elif report.state == "stopped":
             self._check_helpers()  # One of them may be the cause.
-            if agent is not None and self.clock.started:
+            if agent is not None and begun:
                 self.lost(member.name, "it has left the run")
-        elif not self.clock.started and all(
-            s.state == "ready" for s in self.control.members.values()
-        ):
+        elif not begun and all(m.state == "ready" for m in self.control.members.values()):
+            self.started.set()
+            self._start_clock(_TURNS_AT_START)
+        self._step()
+
+    def _start_clock(self, turns: int) -> None:
+        """Whoever awaits `started` acts first, so the beat that starts the run has its changes."""
+        if turns:
+            asyncio.get_running_loop().call_soon(self._start_clock, turns - 1)
+        elif self._ending is None:
             # Time 0 lies a little ahead, so that all have heard of it when it comes.
             self._origin = self.clock.start(0.02 + 0.001 * len(self.control.members))
             self._news = True
-            self.started.set()
-        self._step()
+            self._step()
 
     def _take_status(self, member: MemberRecord, agent: int, report: Report) -> None:
         if self._ending is not None and self._ending.status in ("converged", "partitioned"):
