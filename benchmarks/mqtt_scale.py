@@ -51,30 +51,30 @@ def measure(scenario: dict[str, Any], engine: str) -> Measured:
     return Measured(summary, seconds, peak / 1e6)
 
 
-def show(name: str, scenario: dict[str, Any], target: str) -> Measured:
+def show(name: str, scenario: dict[str, Any]) -> Measured:
     real, simulated = measure(scenario, "mqtt"), measure(scenario, "sim")
     ending = f"{real.summary['status']} after {real.summary['rounds']} rounds"
     print(
         f"| {name}: time | {real.seconds:.1f} s, {ending} | {simulated.seconds:.1f} s (`sim`) "
-        f"| {real.seconds / simulated.seconds:.1f} | {target} |"
+        f"| {real.seconds / simulated.seconds:.1f} |"
     )
-    print(f"| {name}: memory of an agent | {real.megabytes:.0f} MB | | | under 60 MB |")
+    print(f"| {name}: memory of an agent | {real.megabytes:.0f} MB | | |")
     return real
 
 
 def main() -> None:
-    print("| figure | measured | baseline | ratio | target |\n|---|---|---|---|---|")
+    print("| figure | measured | baseline | ratio |\n|---|---|---|---|")
     hundred = {"kind": "quadratic", "generate": {"agents": 100, "size": 10}}
-    show("`quadratic`, 100 processes", {"problem": hundred, "network": LOSSY}, "converges")
+    show("`quadratic`, 100 processes", {"problem": hundred, "network": LOSSY})
     if not PUBLIC.exists():
         print(f"\nSkipped the public instance: there is no ../shared/data/{PUBLIC.name}.")
         return
     scenario = {"problem": {"kind": "wta", "file": str(PUBLIC)}, "network": LOSSY}
     for tolerance in ("1e-4", "1e-6"):
         name = f"`wta`, 50 processes, proven to {tolerance}"
-        run = show(name, scenario | {"stop": {"tolerance": float(tolerance)}}, "under 90 s")
+        run = show(name, scenario | {"stop": {"tolerance": float(tolerance)}})
         error = abs(run.summary["objective"] - RELAXED_OPTIMUM) / RELAXED_OPTIMUM
-        print(f"| {name}: relative error | {error:.1e} | | | at most 1e-4 |")
+        print(f"| {name}: relative error | {error:.1e} | | |")
 
 
 if __name__ == "__main__":
