@@ -6,11 +6,15 @@ export PATH := $(abspath $(BIN)):$(PATH)
 # Or each of the processes that they start would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test test-slow check format compiled test-compiled setup clean
+.PHONY: help demo test test-slow test-image test-oldest test-newest check format compiled test-compiled setup clean
 
 help:
 	@echo "make demo     run a swarm of real processes over a lossy network"
 	@echo "make test     run the tests; pass options to pytest as ARGS='-k design'"
+	@echo "make test-oldest, make test-newest"
+	@echo "              run a quick suite on the lowest declared versions, or the newest Python"
+	@echo "make test-image"
+	@echo "              play the Dockerfile and Compose's services, as root and with no Docker"
 	@echo "make check    lint, check types and check the direction of imports"
 	@echo "make format   format the code and sort its imports"
 	@echo "make compiled build a faster wheel in dist/; make test-compiled checks it"
@@ -25,6 +29,12 @@ test: setup
 
 test-slow: setup
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -rfEs -m slow --timeout 900 $(ARGS)
+
+test-image: setup
+	$(BIN)/pytest -rfEs --timeout 1200 tests/image $(ARGS)
+
+test-oldest test-newest: test-%: setup
+	tools/test_versions.sh $* $(ARGS)
 
 check: setup
 	$(BIN)/ruff check .
