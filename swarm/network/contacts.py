@@ -42,7 +42,8 @@ class _Legs:
 
     def find(self, agents: _Array, ranks: _Array | int) -> _Array:
         """The leg that each agent is on at the instant of that rank."""
-        return np.searchsorted(self._keys, agents * len(self.instants) + ranks, side="right") - 1
+        keys: _Array = agents * len(self.instants) + ranks
+        return np.searchsorted(self._keys, keys, side="right") - 1
 
     def position(self, legs: _Array, times: _Array) -> _Array:
         elapsed = np.nan_to_num(times - self.start[legs], posinf=0.0)
@@ -75,7 +76,7 @@ def contacts(tracks: Sequence[Track], reach: float) -> dict[Pair, list[Span]]:
         if begun > MAX_CONTACTS:
             raise InputError(
                 f"radio: agents come into range more than the limit of {MAX_CONTACTS:,} times by "
-                f"{found[-1][1].max():g} s; set stop.max_time below that"
+                f"{found[-1][1].max():g} s; set stop.max_time below half of that"
             )
     spans: dict[Pair, list[Span]] = {}
     for pair, start, end in zip(*(column.tolist() for column in _merged(found)), strict=True):

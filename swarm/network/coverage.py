@@ -6,8 +6,13 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import networkx as nx
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from swarm.network import motion
+from swarm.files.recordings.traces import Trace
+from swarm.files.recordings.tracks import Movement
+from swarm.network import motion, recorded
 from swarm.network.contacts import contacts
 from swarm.scenario.fields import Roster
 from swarm_broker.network import Event
@@ -19,6 +24,8 @@ if TYPE_CHECKING:
 
 _WORTH_WAITING = 2.0
 """A link is waited for unless its outage is over so many times that of another way round."""
+_RARELY = 0.1
+_INSTANTS = 200
 _DISTANCE_SAMPLES = 5
 
 
@@ -94,6 +101,30 @@ class Coverage:
                 needed[a, b] = waits[a, b]
         return needed
 
+    def bypassed(self) -> set[Pair]:
+        """The links whose ends stay joined by other links through nearly all of their outages.
+
+        In a swarm that moves and yet holds together, repair is far quicker than waiting.
+        """
+        count, pairs = len(self.start), list(self.pairs())
+        if not pairs or not nx.is_connected(self.start):
+            return set()
+        instants = (np.arange(_INSTANTS) + 0.5) * self.end / _INSTANTS
+        down, returning = np.zeros((2, len(pairs), _INSTANTS), dtype=bool)
+        for row, (a, b) in enumerate(pairs):
+            for spans in filter(None, (self.outages[a, b], self.outages[b, a])):
+                edges = np.ravel(spans)
+                passed = np.searchsorted(edges, instants)
+                down[row] |= passed % 2 == 1
+                returning[row] |= (passed % 2 == 1) & (passed < np.isfinite(edges).sum())
+        ends, apart = np.array(pairs), np.zeros(len(pairs))
+        for instant in range(_INSTANTS):
+            up = ends[~down[:, instant]].T
+            graph = sparse.coo_array((np.ones(up.shape[1]), tuple(up)), shape=(count, count))
+            part = connected_components(graph, directed=False)[1]
+            apart += returning[:, instant] & (part[ends[:, 0]] != part[ends[:, 1]])
+        return {pairs[row] for row in np.flatnonzero(apart < _RARELY * returning.sum(axis=1))}
+
     def planned(self) -> nx.Graph:
         """The links for a design: those of the start, or if need be those that come back."""
         if not self.intermittent or nx.is_connected(self.start):
@@ -125,6 +156,8 @@ def cover(scenario: "Scenario", roster: Roster) -> Coverage:
     radio, horizon = scenario.radio, scenario.stop.max_time
     moves = list(motion.scripted_moves(scenario, roster))
     reach = min(radio.range or math.inf, scenario.channel.reach if scenario.channel else math.inf)
+    if (recording := radio.recording) is not None:
+        return _recorded(scenario, roster, recording, reach)
     if radio.positions is None:
         return Coverage(radio.graph(roster))
     start = radio.model_copy(update={"range": reach}).graph(roster)
@@ -133,6 +166,32 @@ def cover(scenario: "Scenario", roster: Roster) -> Coverage:
     if moves:
         coverage.intermittent = not nx.is_connected(start)
         _follow_moves(coverage, reach, horizon)
+    return coverage
+
+
+def _recorded(
+    scenario: "Scenario", roster: Roster, recording: Trace | Movement, reach: float
+) -> Coverage:
+    radio = scenario.radio
+    field = "radio.trace" if isinstance(recording, Trace) else "radio.tracks"
+    agents = recorded.agents_of(recording.places, radio.nodes, roster, field)
+    # To tell the links that will come back from those that are gone, look past the run's end.
+    start, end = radio.start or 0.0, min(radio.duration, 2 * scenario.stop.max_time)
+    coverage = Coverage(nx.empty_graph(roster.count), end=end, intermittent=True)
+    outages = coverage.outages
+    if isinstance(recording, Trace):
+        coverage.cause = "trace"
+        for series, spans in recorded.series_of(recording, agents, start, end):
+            coverage.trace.append(series)
+            outages[series.src, series.dst] = gaps(spans)
+    else:
+        coverage.tracks = recorded.tracks_of(recording, agents, start, end)
+        coverage.moves = list(motion.logged_moves(coverage.tracks))
+        for (a, b), spans in contacts(coverage.tracks, reach).items():
+            outages[a, b] = outages[b, a] = gaps(spans)
+    for a, b in sorted(coverage.pairs()):
+        if not any(spans and spans[0][0] == 0 for spans in (outages[a, b], outages[b, a])):
+            coverage.start.add_edge(a, b)
     return coverage
 
 

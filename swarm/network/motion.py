@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from swarm.errors import InputError
+from swarm.scenario.events import MAX_MOVES
 from swarm.scenario.fields import Roster
 from swarm_broker.network import Event
 from swarm_broker.network.recordings import Track
 
 if TYPE_CHECKING:
     from swarm.scenario.model import Scenario
-
-_MAX_MOVES = 20_000
 
 
 def scripted_moves(scenario: "Scenario", roster: Roster) -> Iterator[Event]:
@@ -21,7 +20,8 @@ def scripted_moves(scenario: "Scenario", roster: Roster) -> Iterator[Event]:
         if event.move is None or event.to is None:
             continue
         if positions is None:
-            raise InputError(f"events[{number}].move: needs radio.positions and radio.range")
+            mend = "; with radio.tracks, put the move in that file" * bool(scenario.radio.tracks)
+            raise InputError(f"events[{number}].move: needs radio.positions and radio.range{mend}")
         if len(event.to) != len(positions[0]):
             raise InputError(
                 f"events[{number}].to: needs {len(positions[0])} coordinates, like radio.positions"
@@ -52,9 +52,9 @@ def _journeys(moves: Sequence[Event], horizon: float) -> list[tuple[float, Event
     for move in moves:
         every = move.every or 0.0
         times = move.times or 2 + int(max(0.0, horizon - move.at) // every)
-        if len(journeys) + times > _MAX_MOVES:
+        if len(journeys) + times > MAX_MOVES:
             raise InputError(
-                f"events: more than {_MAX_MOVES:,} moves; "
+                f"events: more than {MAX_MOVES:,} moves; "
                 "limit repeating moves with `times`, or lower stop.max_time"
             )
         journeys += [(move.at + repeat * every, move) for repeat in range(times)]
@@ -63,7 +63,7 @@ def _journeys(moves: Sequence[Event], horizon: float) -> list[tuple[float, Event
 
 def logged_moves(tracks: Sequence[Track]) -> Iterator[Event]:
     """What shows these tracks in the log. Long ones skip waypoints, more and more as they go on."""
-    most = max(8, _MAX_MOVES // len(tracks))
+    most = max(8, MAX_MOVES // len(tracks))
     for agent, track in enumerate(tracks):
         last = len(track.times) - 1
         shares = (step / most for step in range(most + 1))

@@ -53,10 +53,6 @@ def survey(scenario: "Scenario", roster: Roster) -> tuple[nx.Graph, spec.Network
     )
 
 
-def network_spec(scenario: "Scenario", roster: Roster, radio: object = None) -> spec.NetworkSpec:
-    return survey(scenario, roster)[1]
-
-
 def _waits(coverage: Coverage, scripted: Sequence[spec.Event]) -> list[tuple[int, int, float]]:
     """The links to wait for, at first and once the script has done its lasting harm."""
     lasting = [event for event in scripted if event.lasting]
@@ -64,7 +60,8 @@ def _waits(coverage: Coverage, scripted: Sequence[spec.Event]) -> list[tuple[int
     lost = [pair for event in lasting for pair in event.links]
     lost += [pair for pair in (*coverage.start.edges, *coverage.pairs()) if dead.intersection(pair)]
     waits = coverage.needed() | (coverage.needed(lost) if lost else {})
-    return [(a, b, seconds) for (a, b), seconds in sorted(waits.items()) if seconds]
+    bypassed = set() if lost else coverage.bypassed()
+    return [(*pair, wait) for pair, wait in sorted(waits.items()) if wait and pair not in bypassed]
 
 
 class _Names:

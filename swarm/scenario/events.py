@@ -1,15 +1,23 @@
 """The `events` section of a scenario: what happens to links, agents and data, and when."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from swarm.errors import InputError
+from swarm.files.limits import MAX_SECONDS
+from swarm.scenario.channel import ChannelSettings
 from swarm.scenario.fields import AgentRef, Duration, Model, Vector, fault
 from swarm.scenario.network import Period, Quality, Selection
+from swarm.scenario.radio import RadioSettings
 
 _ACTIONS = ("link_down", "partition", "degrade", "slow", "crash", "move", "change")
 _EXTRAS = {"one_way": "link_down", "factor": "slow", "to": "move", "over": "move"}
+MAX_MOVES = 20_000
+_FAST_CHANNEL = 500e3
+"""Bits a second. Slower channels are given as much longer."""
+_MOST_TRIPS = 2_000
 
 
 def _listed(value: Any) -> Any:
@@ -122,3 +130,17 @@ class Event(Model):
         elif self.every is not None and (self.duration is None or self.duration >= self.every):
             raise fault(["every"], "a repeating event needs a `for` that is shorter than `every`")
         return self
+
+
+def time_allowed(
+    usual: float, radio: RadioSettings, channel: ChannelSettings | None, events: Sequence[Event]
+) -> float:
+    """The default `stop.max_time`: more than the `usual` where the network makes rounds slow."""
+    allowed = max(usual, radio.duration, usual * _FAST_CHANNEL / channel.rate if channel else 0.0)
+    moves = [event for event in events if event.move is not None]
+    if moves and not radio.starts_connected():
+        trips = (e.at + (e.over or 0) + (e.every or 0) * (e.times or _MOST_TRIPS) for e in moves)
+        allowed = max(allowed, *trips)
+    if pace := sum(1 / event.every for event in moves if event.every and not event.times):
+        allowed = min(allowed, max(usual, MAX_MOVES / 2 / pace))
+    return min(allowed, MAX_SECONDS)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from swarm.errors import InputError
-from swarm.scenario.compile import network_spec
+from swarm.scenario.compile import survey
 from swarm.scenario.loading import load
 from swarm_broker.network import Conditions, Link, NetworkSpec
 from tests.support.links import CENTERS, plan_of
@@ -20,8 +20,7 @@ LINE = {"positions": [[0, 0], [1, 0], [2, 0], [3, 0]], "range": 1.5}
 def compiled(**sections):
     scenario = load({"problem": {"kind": "quadratic", "centers": CENTERS}, **sections})
     assert load(scenario.to_dict()) == scenario
-    roster = scenario.roster(4)
-    spec = network_spec(scenario, roster, scenario.radio.graph(roster))
+    _, spec = survey(scenario, scenario.roster(4))
     return msgspec.msgpack.decode(msgspec.msgpack.encode(spec), type=NetworkSpec)
 
 

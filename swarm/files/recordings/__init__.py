@@ -1,0 +1,1 @@
+"""Recorded networks: traces of link quality, and tracks of movement."""
