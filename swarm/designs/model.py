@@ -69,7 +69,7 @@ class Design:
         """The longest chain of solves in a round."""
         return max(self.levels) + 1
 
-    @property
+    @cached_property
     def turns(self) -> list[int]:
         """Who sends after whom in a frame of a shared channel."""
         return self.order

@@ -9,18 +9,18 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from swarm.designs import timing
-from swarm.designs.build import build_design
+from swarm.designs.baselines import baseline_links
 from swarm.designs.context import FRAME_OVERHEAD, DesignContext
-from swarm.designs.graphs import Edges, adjacency, as_edges, degrees, laplacian_design, weights_on
+from swarm.designs.graphs import Edges, adjacency, as_edges, degrees, laplacian_design
+from swarm.designs.losses import exchange_frames
 from swarm.designs.model import Design
-from swarm.designs.rules import read_rules
 from swarm.designs.settings import DesignSettings
+from swarm.designs.turns import colour, in_turn, tree_turns
 from swarm_agents.methods.base import Method, Needs
 from swarm_agents.runtime.schedules.deadlines import GRACE
-from swarm_agents.wire.serialization import Array
 
-MOST_DEGREE = 32
-"""Above this mean degree, the radio graph gives way to the designed one."""
+HOP = 0.1
+"""What a further hop adds to a frame that follows the tree. A loss costs a whole frame."""
 _SEARCH_WORK = 2e7
 """Would-be hubs times links."""
 
@@ -43,12 +43,22 @@ class Wiring(Design):
         return [0] * len(self.order)
 
     @cached_property
+    def turns(self) -> list[int]:
+        if self.hub is None:
+            return in_turn(colour(self.context))
+        return tree_turns(self.context, as_edges(self.links), self.hub)
+
+    @cached_property
     def critical_cycle(self) -> timing.Cycle:
-        return self.cycle
+        return (
+            timing.predict_frame(self.turns, self.context) if self.context.channel else self.cycle
+        )
 
     @cached_property
     def round_bytes(self) -> int:
         """Without the stopping test. Gossip's is for a round in which every agent has a partner."""
+        if self.context.channel:
+            return len(self.turns) * self.context.air_bytes if self.links else 0
         size, links = self.context.message_bytes, len(self.links)
         if self.hub is None:
             return size * (len(self.order) // 2 * 2 if self.needs.slots else 2 * links)
@@ -67,7 +77,7 @@ def wire(
     """Raises `InputError` if the radio graph, or the design that is asked for, will not do."""
     order = list(range(context.agents))
     needs, averages = kind.needs, kind.delivery == "average"
-    edges, weights = _allowed(averages, settings, context)
+    edges, weights = baseline_links(settings, context, routed=averages)
     if not len(edges):
         alone = sparse.csr_array((1, 1))
         return Wiring(
@@ -92,19 +102,6 @@ def wire(
     return Wiring(method, *matrices, context, cycle, needs, hub, unit)
 
 
-def _allowed(
-    averages: bool, settings: DesignSettings, context: DesignContext
-) -> tuple[Edges, Array | None]:
-    """Every radio link, unless the scenario asks for a design: then its links and weights."""
-    rules = read_rules(settings, context)
-    dense = 2 * len(rules.links) > MOST_DEGREE * context.agents and not averages
-    if settings.method == "auto" and not rules.capped and not dense:
-        return rules.links, None
-    design = build_design(settings, context)
-    edges = as_edges(design.links)
-    return edges, np.maximum(abs(weights_on(design.Z, edges)), abs(weights_on(design.W, edges)))
-
-
 def _tree(edges: Edges, context: DesignContext) -> tuple[int, Edges, timing.Cycle]:
     """The hub whose farthest agent is nearest, its quickest routes, and the slowest of those."""
     n, compute = context.agents, np.asarray(context.compute)
@@ -116,7 +113,10 @@ def _tree(edges: Edges, context: DesignContext) -> tuple[int, Edges, timing.Cycl
 
     busiest = np.argsort(-degrees(n, edges), kind="stable")
     candidates = busiest[: max(1, int(_SEARCH_WORK / len(edges)))]
-    expected = delays(timing.with_resends(context), edges)
+    if context.channel:
+        expected = adjacency(n, edges, exchange_frames(context, edges) - 1 + HOP)
+    else:
+        expected = delays(timing.with_resends(context), edges)
     far, parents = csgraph.dijkstra(expected, indices=candidates, return_predecessors=True)
     best = np.lexsort((far.sum(axis=1), np.round(far.max(axis=1) / far.max(), 9)))[0]
     hub = int(candidates[best])

@@ -2,6 +2,7 @@
 
 import json
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -91,3 +92,46 @@ def test_step_scale_multiplies_the_automatic_step(method):
 def test_a_radio_in_two_parts_is_refused():
     with pytest.raises(InputError, match="not connected"):
         plan_for("gossip", radio={"links": LINKS[:3] + LINKS[4:6]})
+
+
+TDMA = {"rate": "9600bit/s"}
+
+
+def on_ring(method, lossy=(), **design):
+    links = [{"between": list(pair), "loss": loss} for pair, loss in dict(lossy).items()]
+    sections = {
+        "problem": {"kind": "quadratic", "generate": {"agents": 9}},
+        "radio": {"links": [[k, (k + step) % 9] for k in range(9) for step in (1, 2)]},
+        "network": {"links": links},
+        "channel": TDMA,
+    }
+    return make_plan(swarm.load({**sections, "algorithm": {"method": method}, "design": design}))
+
+
+@pytest.mark.parametrize("method", ["splitting", "pdhg", "admm", "nids", "progressive_hedging"])
+def test_every_method_leaves_out_a_link_that_loses_most_packets(method):
+    assert (0, 2) not in on_ring(method, {(0, 2): 0.9}).design.links
+    assert (0, 2) not in on_ring(method, {(0, 2): 0.1}, max_loss=0.05).design.links
+
+
+def test_a_baseline_keeps_every_link_where_all_lose_alike():
+    assert len(on_ring("pdhg").design.links) == 18
+    assert len(on_ring("pdhg", {(0, 2): 0.9}, max_loss=1).design.links) == 18
+
+
+def test_a_baseline_can_have_the_weights_of_splitting():
+    ours, theirs = on_ring("splitting").design, on_ring("pdhg", fitted=True).design
+    assert np.allclose(ours.W.toarray(), theirs.W.toarray())
+    assert not np.allclose(ours.W.toarray(), on_ring("pdhg").design.W.toarray())
+
+
+def test_one_frame_takes_a_round_up_the_tree_and_down_again():
+    design = on_ring("progressive_hedging").design
+    turns = design.turns
+    first = {agent: turns.index(agent) for agent in turns}
+    last = {agent: place for place, agent in enumerate(turns)}
+    tree = nx.bfs_tree(nx.Graph(design.links), design.hub)
+    for parent, child in tree.edges:
+        assert first[child] < first[parent]
+        assert last[parent] < last[child] or not tree.out_degree(child)
+    assert len(turns) == 8 + sum(tree.out_degree(agent) > 0 for agent in tree)
