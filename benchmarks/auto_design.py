@@ -33,14 +33,14 @@ def main() -> None:
     time, sent = measure("auto", 1.0)
     ring = min(measure("malitsky_tam", scale)[0] for scale in STEP_SCALES)
     full = min(measure("full", scale)[1] for scale in STEP_SCALES)
-    print("| figure | `auto` | baseline | ratio | target |\n|---|---|---|---|---|")
+    print("| figure | `auto` | baseline | ratio |\n|---|---|---|---|")
     print(
         f"| time to tolerance | {time:.2f} s | {ring:.1f} s (`malitsky_tam`) "
-        f"| {ring / time:.1f} times sooner | at least 10 |"
+        f"| {ring / time:.1f} times sooner |"
     )
     print(
         f"| bytes to tolerance | {sent / 1e3:,.0f} kB | {full / 1e3:,.0f} kB (`full`) "
-        f"| {sent / full:.2f} | at most 0.5 |"
+        f"| {sent / full:.2f} |"
     )
 
 

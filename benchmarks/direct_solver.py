@@ -42,7 +42,7 @@ def measure(kind: str, agents: int, method: str) -> tuple[float, float, float]:
 
 
 def main() -> None:
-    print("| figure | direct | baseline | ratio | target |\n|---|---|---|---|---|")
+    print("| figure | direct | baseline | ratio |\n|---|---|---|---|")
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         for kind, agents in CASES + LARGE:
             large = (kind, agents) in LARGE
@@ -52,15 +52,15 @@ def main() -> None:
             case = f"{agents:,} agents, {kind}"
             print(
                 f"| connectivity, {case} | {ours:.4g} | {theirs:.4g} (`{other}`) "
-                f"| {ours / theirs:.3f} | {'' if large else 'at least 0.95'} |"
+                f"| {ours / theirs:.3f} |"
             )
             if large:
-                print(f"| time, {case} | {seconds:.1f} s | | | under 30 s |")
-                print(f"| memory, {case} | {memory:.0f} MB | | | under 1 GB |")
+                print(f"| time, {case} | {seconds:.1f} s | | |")
+                print(f"| memory, {case} | {memory:.0f} MB | | |")
             elif agents == 100:
                 print(
                     f"| time, {case} | {seconds:.2f} s | {their_seconds:.1f} s (`sdp`) "
-                    f"| {seconds / their_seconds:.2f} | under 2 s |"
+                    f"| {seconds / their_seconds:.2f} |"
                 )
 
 

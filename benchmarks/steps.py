@@ -67,7 +67,6 @@ def main(*kinds: str) -> None:
         model.write_text(MODEL)
         for line in pool.map(row, product(kinds or KINDS, SCALES, [model])):
             print(line, flush=True)
-    print("\nTarget: a ratio of at most 2.")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ DESIGNS = {
     "auto": (6, "ring"),
 }
 SMOOTHNESS = (1, 2, 10)
+GAMMAS = (0.9, 1.1, 1.5)
 STEPS = 2 ** np.arange(-1, 3, 0.5)
 
 
@@ -40,9 +41,10 @@ def counterexample(kind: str, gamma: float) -> str:
     scenario = {
         "problem": {"kind": kind, "generate": {"agents": 6}},
         "algorithm": {"gamma": gamma, "unchecked": True, "mode": "lockstep", "adapt": False},
+        "stop": {"max_rounds": 1000},
     }
     result = swarm.run(scenario, engine="sim")
-    return f"`{result.status}` after {result.rounds} rounds"
+    return f"{result.rounds} rounds" if result.converged else f"`{result.status}`"
 
 
 def main() -> None:
@@ -50,9 +52,9 @@ def main() -> None:
     print("|---" * (1 + len(SMOOTHNESS)) + "|")
     for method in DESIGNS:
         print(row(method), flush=True)
-    print("\n| terms | `gamma` 0.9 | `gamma` 1.1 |\n|---|---|---|")
+    print("\n| `gamma` |", " | ".join(map(str, GAMMAS)), "|\n" + "|---" * (1 + len(GAMMAS)) + "|")
     for kind in ("quadratic", "median"):
-        print(f"| `{kind}` | {counterexample(kind, 0.9)} | {counterexample(kind, 1.1)} |")
+        print(f"| `{kind}` |", " | ".join(counterexample(kind, gamma) for gamma in GAMMAS), "|")
 
 
 if __name__ == "__main__":

@@ -125,3 +125,22 @@ def test_bad_input_exits_with_2(scenario, arguments, message, monkeypatch):
     done = swarm_command("design", scenario, *arguments)
     assert (done.status, done.out) == (2, "")
     assert message in done.err
+
+
+def test_the_summary_on_a_channel_shows_the_frame(scenario):
+    done = swarm_command("design", scenario, "--set", "channel.rate=9600bit/s")
+    assert "TDMA frame     4 slots" in done.out
+    assert "on the air" in done.out
+
+
+def test_an_unchecked_design_says_what_it_breaks_and_what_is_proved(tmp_path):
+    path = tmp_path / "scenario.json"
+    design = {"method": "matrices", "Z": TRIANGLE, "W": (1.5 * np.array(TRIANGLE)).tolist()}
+    problem = {"kind": "median", "centers": [[0], [1], [5]]}
+    path.write_text(json.dumps({"problem": problem, "design": design}))
+    assert "algorithm.unchecked" in swarm_command("design", path).err
+    options = ["--set", "algorithm={unchecked: true, gamma: 1.0}", "--convexity", 0]
+    done = swarm_command("design", path, *options)
+    assert done.out.startswith("An unchecked")
+    assert "Z - W must be positive semidefinite" in done.out
+    assert "so it may diverge" in done.out.partition("your gamma")[2]
