@@ -18,7 +18,7 @@ class Audience:
 
     def __init__(self) -> None:
         self.pages = 0
-        """Those that are open, and have yet to be sent the end of the run."""
+        """Those that are open, and have yet to take in the end of the run."""
         self._expected_until = time.monotonic() + FIRST_PAGE
         self._loading_until = -math.inf
 

@@ -137,7 +137,7 @@ class Server:
         reached = 0.0
         told: dict[str, Any] = {}
         with self.audience.page():
-            while not self._uvicorn.should_exit and not await request.is_disconnected():
+            while await self._connected(request):
                 paced = self.steering.time if self.steering else 0.0
                 while self.steering and not self.steering.packets.empty():
                     feed.changes += self.steering.packets.get()
@@ -158,8 +158,14 @@ class Server:
                     news = {**state, "reset": reset, "changes": changes, "ending": ending}
                     yield b"data: " + msgspec.json.encode(news) + b"\n\n"
                 if ending:
-                    return
+                    break
                 await asyncio.sleep(TICK)
+            # A browser hangs up when it has taken the end in, and will ask for nothing more.
+            while "sec-fetch-site" in request.headers and await self._connected(request):
+                await asyncio.sleep(TICK)
+
+    async def _connected(self, request: Request) -> bool:
+        return not self._uvicorn.should_exit and not await request.is_disconnected()
 
     async def _serve_log(self, request: Request) -> Response:
         try:

@@ -64,9 +64,8 @@ def test_the_true_error_is_that_of_the_logged_iterates(result):
     assert curve[-1] == [result.time, result.reference["error"]] and len(curve) > 10
     for time, error in curve[len(curve) // 4 : -1]:
         latest = np.array(list(rounds[rounds["time"] <= time + 1e-6].groupby("agent")["x"].last()))
-        expected = np.abs(latest - optimum).max() / np.abs(optimum).max()
-        # The error in the objective counts too, where it is the larger.
-        assert 0.99 * expected < error < 4 * expected
+        expected = (np.abs(latest - optimum) / np.maximum(1, np.abs(optimum))).max()
+        assert error == pytest.approx(expected, rel=0.01)
 
 
 def test_a_notebook_shows_a_table_and_a_plot(result):

@@ -112,7 +112,8 @@ events.onmessage = ({ data }) => {
   if (!joined) player.set(ending || silent ? { playing: true } : { following: true, time: player.end });
   joined = true;
   if (ending) {
-    events.close();
+    events.onerror = null;
+    Promise.resolve(panel.asking).then(() => events.close());
     showEnding(ending);
     if (player.following) player.set({ following: false, time });
   } else if (silent) {

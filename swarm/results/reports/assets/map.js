@@ -205,8 +205,8 @@ class SwarmMap {
     this.show(this.state);
   }
 
-  /** The agent at a pointer, or else the nearest link. */
-  #thingAt({ clientX, clientY, pointerType }) {
+  /** The agent at a pointer or whose name is there, or else the nearest link. */
+  #thingAt({ clientX, clientY, pointerType, target }) {
     const { left, top } = this.svg.getBoundingClientRect();
     const point = [clientX - left, clientY - top];
     const slack = pointerType === "touch" ? 12 : 6;
@@ -215,7 +215,8 @@ class SwarmMap {
       return far < best.far ? { far, thing } : best;
     }, { far: within }).thing;
     const agent = nearest(AGENTS, ({ id }) => distanceToLine(point, [this.points[id], this.points[id]]), this.radius + slack);
-    if (agent) return { agent: agent.id };
+    const named = agent?.id ?? target.closest("[data-agent]")?.dataset.agent;
+    if (named !== undefined) return { agent: Number(named) };
     const found = nearest(this.links, ({ link }) => distanceToLine(point, this.route(link).points), slack);
     return found ? { link: found.link } : null;
   }
@@ -224,8 +225,7 @@ class SwarmMap {
     let dragged = 0;
     this.svg.addEventListener("pointerdown", () => { dragged = 0; });
     this.svg.addEventListener("click", (event) => {
-      const named = event.target.tagName === "text" && event.target.parentNode.dataset.agent;
-      if (dragged < 5) select(named ? { agent: Number(named) } : this.#thingAt(event));
+      if (dragged < 5) select(this.#thingAt(event));
     });
     this.svg.addEventListener("pointermove", (event) => {
       if (!this.state) return;

@@ -24,7 +24,8 @@ class Panel {
   served = true;
   logs = null;
   #shown = { agent: null, time: null };
-  #asking = false;
+  /** The request for a log that is under way, if any. */
+  asking = null;
 
   constructor(map) {
     this.map = map;
@@ -77,10 +78,10 @@ class Panel {
 
   async #showLog() {
     const [agent, time] = [this.agent, this.map.state?.time];
-    if (agent === undefined || this.#asking || (agent === this.#shown.agent && time === this.#shown.time)) return;
-    this.#asking = true;
-    const rows = await this.#rows(agent, time).catch(() => []);
-    this.#asking = false;
+    if (agent === undefined || this.asking || (agent === this.#shown.agent && time === this.#shown.time)) return;
+    this.asking = this.#rows(agent, time).catch(() => []);
+    const rows = await this.asking;
+    this.asking = null;
     const [box, body] = [byId("agent-log"), byId("agent-log").querySelector("tbody")];
     // The newest row is on top, so a reader who has scrolled down is left in peace.
     if (agent === this.#shown.agent && box.scrollTop > 0) return;
