@@ -20,7 +20,7 @@ class Branch(NamedTuple):
     source: int
     target: int
     susceptance: float
-    """MW for each radian, with a transformer's ratio taken in."""
+    """MW for each radian, with a transformer's ratio taken in; `inf` for a plain tie."""
     shift: float
     """Radians."""
     rating: float
@@ -60,11 +60,10 @@ def read_case(path: Path) -> Case:
         if not status or not {source, target} <= loads.keys():
             continue
         _check_finite(place, {"x": reactance, "ratio": ratio, "angle": shift, "status": status})
-        if abs(reactance * (ratio or 1)) < 1e-9:
-            raise InputError(f"{place}: DC flows need a reactance x; give a small one, as 1e-5")
         if not rating >= 0:
             raise InputError(f"{place}: rateA is {rating:g}; give MW, or 0 for no limit")
-        susceptance = base / (reactance * (ratio or 1))
+        reactance *= ratio or 1
+        susceptance = base / reactance if abs(reactance) > 1e-9 else math.inf
         branches.append(
             Branch(int(source), int(target), susceptance, math.radians(shift), rating or math.inf)
         )

@@ -81,6 +81,15 @@ def test_lines_without_limits_change_nothing(small):
     assert loose == pytest.approx(plain, rel=1e-9)
 
 
+def test_a_line_without_reactance_is_the_limit_of_short_ones(small):
+    _, text, fields = small
+    optima = []
+    for reactance in "0.02", "1e-8", "0":
+        fields["grid"].write_text(text.replace("2\t3\t0\t0.02", f"2\t3\t0\t{reactance}"))
+        optima.append(commitment(**fields).reference().objective)
+    assert optima[0] != pytest.approx(optima[1], rel=1e-3) and optima[1] == pytest.approx(optima[2])
+
+
 def test_an_island_sheds_its_own_load(small):
     case, text, fields = small
     fields["grid"].write_text(text.replace("mpc.bus = [", "mpc.bus = [\n7 1 30" + " 0" * 10))
@@ -142,7 +151,7 @@ def test_matlab_may_be_written_in_several_ways(tmp_path, change):
 @pytest.mark.parametrize(
     "old, new, message",
     [
-        ("\t0.025\t", "\t0\t", "line 20, mpc.branch: DC flows need a reactance"),
+        ("\t0.025\t", "\tNaN\t", "line 20, mpc.branch: x is nan"),
         ("\t0.025\t", "\t0,025\t", "line 20, mpc.branch: has 14 numbers, but needs 13"),
         ("\t120\t", "\tlots\t", "line 20, mpc.branch: 'lots' is not a number"),
         ("\t4\t1\t0\t", "\t4\t9\t0\t", "line 19, mpc.branch: there is no bus 9"),

@@ -216,9 +216,9 @@ def formulate(
         reported["shed"] = [list(shed.values())]
         for bus, term in shed.items():
             supply[bus].append(term)
-    shifts = np.array([-line.susceptance * line.shift for line in grid.lines])
+    flows, shifts = _flows(model, grid) if grid.lines else ([], np.zeros(0))
     if grid.lines:
-        reported["flow"] = flows = _flows(model, grid)
+        reported["flow"] = flows
         for line, flow, shift in zip(grid.lines, flows, shifts, strict=True):
             if line.rating < math.inf:
                 model.require(flow, -line.rating - shift, line.rating - shift)
@@ -262,12 +262,19 @@ def _shed(
     return shed
 
 
-def _flows(model: _Builder, grid: Grid) -> list[_Sum]:
-    """Each line's flow, but for its phase shift."""
+def _flows(model: _Builder, grid: Grid) -> tuple[list[_Sum], Array]:
+    """Each line's flow is a sum of variables, plus a constant from its phase shift."""
     angles = {bus: model.series() for bus in grid.shares}
     for bus in grid.references():
         model.require([(1, angles[bus])], 0, 0)
-    return [
-        [(line.susceptance, angles[line.source]), (-line.susceptance, angles[line.target])]
-        for line in grid.lines
-    ]
+    flows: list[_Sum] = []
+    shifts = np.zeros(len(grid.lines))
+    for number, line in enumerate(grid.lines):
+        difference = [(1.0, angles[line.source]), (-1.0, angles[line.target])]
+        if line.susceptance < math.inf:
+            flows.append(_at(difference, _ALL, line.susceptance))
+            shifts[number] = -line.susceptance * line.shift
+        else:
+            model.require(difference, line.shift, line.shift)
+            flows.append([(100.0, model.series())])
+    return flows, shifts
