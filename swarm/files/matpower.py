@@ -19,8 +19,8 @@ _ISOLATED = 4
 class Branch(NamedTuple):
     source: int
     target: int
-    susceptance: float
-    """MW for each radian, with a transformer's ratio taken in; `inf` for a plain tie."""
+    reactance: float
+    """Radians for each MW, with a transformer's ratio taken in."""
     shift: float
     """Radians."""
     rating: float
@@ -62,10 +62,9 @@ def read_case(path: Path) -> Case:
         _check_finite(place, {"x": reactance, "ratio": ratio, "angle": shift, "status": status})
         if not rating >= 0:
             raise InputError(f"{place}: rateA is {rating:g}; give MW, or 0 for no limit")
-        reactance *= ratio or 1
-        susceptance = base / reactance if abs(reactance) > 1e-9 else math.inf
+        reactance *= (ratio or 1) / base
         branches.append(
-            Branch(int(source), int(target), susceptance, math.radians(shift), rating or math.inf)
+            Branch(int(source), int(target), reactance, math.radians(shift), rating or math.inf)
         )
     for place, values in _table(path, text, "dcline", 3, needed=False):
         if values[2]:

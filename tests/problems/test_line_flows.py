@@ -11,6 +11,7 @@ from swarm.errors import InputError
 from swarm.files.matpower import read_case
 from swarm.problems.commitment.fleet import draw_fleet
 from tests.support.commitment import commitment, published_model
+from tests.support.waves import drive
 
 RING = swarm.examples()["line_flows"].with_suffix(".m").read_text()
 BUSES = {"unit0": 1, "unit1": 1, "unit2": 3, "unit3": 3, "wind": 4}
@@ -27,7 +28,7 @@ def table(text, name):
 
 
 def shift_factors(text, homes):
-    """Rules for `published_model`, by power transfer distribution factors and without angles."""
+    """Rules for `published_model`, by the Laplacian's pseudo-inverse, with every limit in it."""
     buses, lines = table(text, "bus"), table(text, "branch")
     lines = lines[lines[:, 10] > 0]
     ends = (lines[:, :1] == buses[:, 0]) * 1.0 - (lines[:, 1:2] == buses[:, 0])
@@ -72,6 +73,16 @@ def test_the_swarm_matches_a_model_by_shift_factors(small, integer):
     assert (lines["1-2"]["limit"], lines["1-2"]["loading"]) == (None, 0)
     flow, output = (np.array(result.variables[0][key]) for key in ("flow", "output"))
     assert flow[0] - flow[3] + flow[4] == pytest.approx(output[0] + output[1], abs=1e-5)
+
+
+def test_a_large_case_meets_the_limits_that_it_held_back(small, monkeypatch):
+    monkeypatch.setattr("swarm_agents.solvers.large_lp.LARGE", 0)
+    fields = small[2] | {"scenarios": [{}, {"demand_scale": 0.9}, {}], "agglomerate": 2}
+    problem = commitment(**fields)
+    optimum, run = problem.reference().objective, drive(problem, tolerance=1e-3, every=2)
+    assert (run.status, run.answer.objective) == ("converged", pytest.approx(optimum, rel=1e-3))
+    assert run.answer.bound <= optimum * (1 + 1e-9)
+    assert max(line["loading"] for line in run.answer.details["lines"]) == pytest.approx(1)
 
 
 def test_lines_without_limits_change_nothing(small):
@@ -132,6 +143,22 @@ def test_rts_gmlc_without_limits_has_its_known_relaxation(shared_data, pglib):
     assert loose == pytest.approx(3720622.0011, rel=1e-9)
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(400)
+def test_rts_gmlc_on_its_grid_matches_a_central_solve(shared_data, pglib):
+    """The optimum was found by HiGHS on a model in the buses' angles."""
+    problem = {
+        "kind": "unit_commitment",
+        "file": shared_data / "rts_gmlc_2020-07-06.json",
+        "grid": pglib / "pglib_opf_case73_ieee_rts.m",
+        "scenarios": [{"demand_scale": 0.95}, {"demand_scale": 1.05}],
+    }
+    result = swarm.run({"problem": problem, "stop": {"tolerance": 1e-3}}, "sim")
+    assert (result.status, result.objective) == ("converged", pytest.approx(3774147.3, rel=1e-3))
+    assert result.bound <= 3774147.3
+    assert max(line["loading"] for line in result.details["lines"]) == pytest.approx(1, abs=1e-5)
+
+
 @pytest.mark.parametrize(
     "change",
     [
@@ -145,7 +172,7 @@ def test_matlab_may_be_written_in_several_ways(tmp_path, change):
     (tmp_path / "grid.m").write_text(change(RING))
     case = read_case(tmp_path / "grid.m")
     assert case.loads == {1: 0, 2: 60, 3: 200, 4: 40}
-    assert len(case.branches) == 5 and case.branches[4] == (1, 3, 4000, 0, 120)
+    assert len(case.branches) == 5 and case.branches[4] == pytest.approx((1, 3, 0.00025, 0, 120))
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,7 @@ from swarm_agents.problems.tallies import Reading, report
 from swarm_agents.solvers.conic import ProgramTerm
 from swarm_agents.solvers.highs import Highs, Vertex
 from swarm_agents.solvers.large_lp import LARGE, linear_term
+from swarm_agents.solvers.linear_lazy import LazyRows
 from swarm_agents.solvers.program import Program
 from swarm_agents.solvers.term import NoMinimum
 from swarm_agents.wire.serialization import Array
@@ -65,14 +66,18 @@ class BinaryRelaxation:
 
     stake = math.inf
 
-    def __init__(self, program: Program, leading: int, tolerance: float) -> None:
+    def __init__(
+        self, program: Program, leading: int, lazy: LazyRows | None, tolerance: float
+    ) -> None:
         self.size, self._leading = len(program.index), leading
-        self._program = program
+        self._program, self._lazy = program, lazy
         self._small = len(program.q) <= LARGE
         """Large integer programs are slow, and are solved only now and then."""
-        self._linear = Highs(program)
+        self._linear = Highs(program, lazy=lazy)
         effort = _FOR_SMALL if self._small else _FOR_LARGE
-        self._integer = Highs(program, True, mip_rel_gap=tolerance / 20, mip_abs_gap=0.0, **effort)
+        self._integer = Highs(
+            program, True, lazy, mip_rel_gap=tolerance / 20, mip_abs_gap=0.0, **effort
+        )
         self._within = lru_cache(maxsize=256)(self._solve_within)
         self._low, self._high = self._own = self._integer.bounds(self.size)
         self._limits: list[Limit] = []
@@ -103,7 +108,7 @@ class BinaryRelaxation:
             fixed = [limit.variable for limit in self._limits]
             rows = sparse.eye_array(self.size, len(self._program.q), format="csr")[fixed]
             node = self._program.constrained(rows, self._low[fixed], self._high[fixed])
-            self._term, self._value = linear_term(node), 0.0
+            self._term, self._value = linear_term(node, self._lazy), 0.0
         if self._value < math.inf and self._findings[0].bound < math.inf:
             try:
                 x, self._value, _ = self._term.solve(y, step)
@@ -215,5 +220,7 @@ def _pack(plan: Any) -> bytes:
 
 
 def build(data: dict[str, Any], tolerance: float) -> Search:
-    relaxation = BinaryRelaxation(Program.from_wire(data["program"]), data["leading"], tolerance)
+    program = Program.from_wire(data["program"])
+    lazy = LazyRows.of(program, data.get("lazy", ()))
+    relaxation = BinaryRelaxation(program, data["leading"], lazy, tolerance)
     return Search(relaxation, data["agents"], tolerance, data["max_nodes"], patience=4)

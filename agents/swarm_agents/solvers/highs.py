@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
+from swarm_agents.solvers.linear_lazy import LazyRows
 from swarm_agents.solvers.program import Program, as_bounds
 from swarm_agents.wire.serialization import Array
 
@@ -32,7 +33,11 @@ class Basis(NamedTuple):
 class Highs:
     """`whole` makes the integer variables so. `options` are HiGHS's own."""
 
-    def __init__(self, program: Program, whole: bool = False, **options: Any) -> None:
+    def __init__(
+        self, program: Program, whole: bool = False, lazy: LazyRows | None = None, **options: Any
+    ) -> None:
+        self._lazy, self._taken = lazy, 0
+        program = program if lazy is None else lazy.without(program)
         program, self._low, self._high = as_bounds(program)
         self._whole = whole
         model = highspy.HighsLp()
@@ -78,7 +83,19 @@ class Highs:
         return Basis(basic, values, np.array([*solution.col_dual, *solution.row_dual]))
 
     def solve(self) -> Vertex:
-        """The cost must be bounded below."""
+        """The cost must be bounded below, even without the lazy rows."""
+        while True:
+            if self._lazy is not None and self._taken < len(self._lazy.admitted):
+                rows, low, high = self._lazy.since(self._taken)
+                self._highs.addRows(
+                    len(low), low, high, rows.nnz, rows.indptr, rows.indices, rows.data
+                )
+                self._taken += len(low)
+            vertex = self._run()
+            if self._lazy is None or vertex.value == math.inf or not self._lazy.admit(vertex.z):
+                return vertex
+
+    def _run(self) -> Vertex:
         self._highs.run()
         status, info = self._highs.getModelStatus(), self._highs.getInfo()
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):

@@ -14,6 +14,7 @@ from scipy import sparse
 from swarm_agents.solvers.conic import ProgramTerm
 from swarm_agents.solvers.highs import Highs
 from swarm_agents.solvers.interior import InteriorPoint
+from swarm_agents.solvers.linear_lazy import LazyRows
 from swarm_agents.solvers.program import Indices, Program, as_bounds
 from swarm_agents.solvers.term import NoMinimum
 from swarm_agents.wire.serialization import Array
@@ -27,15 +28,16 @@ _MEMORY = 4
 """A variable stays free for this many proxes after it last had to move."""
 
 
-def linear_term(program: Program) -> ProgramTerm:
+def linear_term(program: Program, lazy: LazyRows | None = None) -> ProgramTerm:
     """The faster term for a linear program whose variables are all bounded."""
-    kind = SiftedTerm if len(program.q) > LARGE else ProgramTerm
-    return kind(program, len(program.index))
+    size = len(program.index)
+    return SiftedTerm(program, size, lazy) if len(program.q) > LARGE else ProgramTerm(program, size)
 
 
 class SiftedTerm(ProgramTerm):
-    def __init__(self, program: Program, size: int) -> None:
+    def __init__(self, program: Program, size: int, lazy: LazyRows | None = None) -> None:
         super().__init__(program, size)
+        self._lazy = lazy
         self._highs: Highs | None = None
         self._idle = np.full(len(program.q), _MEMORY)
 
@@ -54,13 +56,16 @@ class SiftedTerm(ProgramTerm):
             if precision <= 1e-8:
                 break
             self._idle[np.abs(z - vertex) > 1e-6] = 0
-            z = self._restricted(y, stiffness, vertex, np.flatnonzero(self._idle < _MEMORY))
+            free = np.flatnonzero(self._idle < _MEMORY)
+            z = self._restricted(y, stiffness, vertex, free)
+            while self._lazy is not None and self._lazy.admit(z):
+                z = self._restricted(y, stiffness, vertex, free)
             if gap <= _SLACK * stiffness * float(np.sum((z - start)[:shared] ** 2)):
                 break
         return z, precision
 
     def _begin(self) -> Highs:
-        highs = Highs(self._scaled)
+        highs = Highs(self._scaled, lazy=self._lazy)
         first = highs.solve()
         if first.value == math.inf:
             raise NoMinimum("infeasible")
@@ -72,6 +77,8 @@ class SiftedTerm(ProgramTerm):
         program = self._scaled
         columns = program.A[:, free]
         rows = np.unique(columns.indices)
+        if self._lazy is not None:
+            rows = np.setdiff1d(rows, self._lazy.waiting())
         values = (program.A @ vertex)[rows]
         own = free[free < len(y)]
         down = np.minimum(0, program.low[rows] - values)

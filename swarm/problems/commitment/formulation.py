@@ -4,25 +4,21 @@ The model is pglib-uc's: Morales-Espana, Latorre and Ramos (2013), with piecewis
 has the same optimum, relaxed or integer, in about half the variables. Output is a sum of segments
 of the cost curve's convex hull; the coldest start is what remains of a start; and renewables, which
 cost nothing, only widen the demand balance into a range.
-
-On a grid each bus has its own balance, and each line's DC flow follows from the buses' angles.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
+from swarm.problems.commitment.builder import Builder, Sum, evaluate
 from swarm.problems.commitment.fleet import Fleet, Point, Thermal
 from swarm.problems.commitment.grid import Grid
-from swarm_agents.solvers.program import Indices, Program, Sparse
+from swarm.problems.commitment.network import Bus, Network
+from swarm_agents.solvers.program import Indices, Program
 from swarm_agents.wire.serialization import Array
-
-_Sum = Sequence[tuple[float, Indices]]
-"""One linear expression for each of several rows: coefficients, and the variable in each row."""
 
 
 @dataclass(frozen=True)
@@ -37,57 +33,13 @@ class Outlook:
 @dataclass(frozen=True)
 class Formulation:
     program: Program
-    readings: dict[str, tuple[Sparse, Array]]
-    """What is reported, as `matrix @ z + constants`, in the constants' shape."""
-
-    def read(self, z: Array) -> dict[str, Array]:
-        return {
-            name: (matrix @ z).reshape(constants.shape) + constants
-            for name, (matrix, constants) in self.readings.items()
-        }
+    lazy: int
+    """How many of the last rows are line limits, of which few ever bind."""
+    read: Callable[[Array], dict[str, Array]]
+    """From the program's variables to commitments, outputs, shedding and flows."""
 
 
-class _Builder:
-    def __init__(self, periods: int) -> None:
-        self.periods = periods
-        self.count = self._height = 0
-        self._costs: list[Array] = []
-        self._entries: list[tuple[Array, Indices, Indices]] = []
-        self._bounds: list[Array] = []
-
-    def series(self, cost: float = 0.0) -> Indices:
-        """A new variable for each period."""
-        self._costs.append(np.full(self.periods, cost))
-        self.count += self.periods
-        return np.arange(self.count - self.periods, self.count)
-
-    def require(
-        self, terms: _Sum, low: float | Array = -math.inf, high: float | Array = math.inf
-    ) -> None:
-        height = len(terms[0][1])
-        rows = np.arange(self._height, self._height + height)
-        self._entries += [(np.full(height, value), rows, at) for value, at in terms if value]
-        self._bounds.append(np.stack([np.broadcast_to(side, height) for side in (low, high)]))
-        self._height += height
-
-    def reading(self, sums: Sequence[_Sum], order: Indices) -> Sparse:
-        """A row for each sum in each period."""
-        terms = [(row, value, at) for row, terms in enumerate(sums) for value, at in terms]
-        rows, values, columns = (np.array(part) for part in zip(*terms, strict=True))
-        rows = rows[:, None] * self.periods + np.arange(self.periods)
-        entries = np.repeat(values, self.periods), (rows.ravel(), columns.ravel())
-        return sparse.csc_array(entries, (len(sums) * self.periods, self.count))[:, order]
-
-    def program(self, order: Indices, shared: int, whole: Indices) -> Program:
-        values, rows, columns = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        matrix = sparse.csc_array((values, (rows, columns)), shape=(self._height, self.count))
-        low, high = np.concatenate(self._bounds, axis=1).astype(float)
-        costs = np.concatenate(self._costs)[order]
-        integer = np.isin(order, whole)
-        return Program(np.arange(shared), None, costs, matrix[:, order], low, high, integer)
-
-
-def _at(terms: _Sum, periods: slice, factor: float = 1.0) -> list[tuple[float, Indices]]:
+def _at(terms: Sum, periods: slice, factor: float = 1.0) -> list[tuple[float, Indices]]:
     return [(factor * value, columns[periods]) for value, columns in terms]
 
 
@@ -97,7 +49,7 @@ _ALL, _FIRST, _EARLIER, _LATER = slice(None), slice(1), slice(-1), slice(1, None
 class _Unit:
     """A thermal unit's variables and its own constraints."""
 
-    def __init__(self, model: _Builder, data: Thermal) -> None:
+    def __init__(self, model: Builder, data: Thermal) -> None:
         self._model, self._data = model, data
         self.on = model.series(data.piecewise_production[0].cost)
         self.start = model.series(data.startup[-1].cost)
@@ -197,84 +149,50 @@ def _slope(left: Point, right: Point) -> float:
 
 
 def formulate(
-    fleet: Fleet, grid: Grid, outlook: Outlook, slow: list[str], shedding: float | None
+    fleet: Fleet, grid: Grid | None, outlook: Outlook, slow: list[str], shedding: float | None
 ) -> Formulation:
     """The shared variables are the slow units' commitments, unit by unit, and then their starts."""
-    model = _Builder(periods := fleet.time_periods)
+    model = Builder(periods := fleet.time_periods)
     units = {name: _Unit(model, data) for name, data in fleet.thermal_generators.items()}
     total = outlook.demand * np.array(fleet.demand)
-    demand = {bus: share * total for bus, share in grid.shares.items()}
-    supply: dict[int, list[tuple[float, Indices]]] = {bus: [] for bus in demand}
+    shares, homes = (grid.shares, grid.homes) if grid else ({0: 1.0}, {})
+    buses = {n: Bus(share * total, *np.zeros((3, periods))) for n, share in shares.items()}
     for name, unit in units.items():
-        supply[grid.homes.get(name, 0)] += unit.output
-    reported: dict[str, Sequence[_Sum]] = {
-        "on": [[(1.0, unit.on)] for unit in units.values()],
-        "output": [unit.output for unit in units.values()],
-    }
-    if shedding is not None:
-        shed = _shed(model, fleet, demand, shedding)
-        reported["shed"] = [list(shed.values())]
-        for bus, term in shed.items():
-            supply[bus].append(term)
-    flows, shifts = _flows(model, grid) if grid.lines else ([], np.zeros(0))
-    if grid.lines:
-        reported["flow"] = flows
-        for line, flow, shift in zip(grid.lines, flows, shifts, strict=True):
-            if line.rating < math.inf:
-                model.require(flow, -line.rating - shift, line.rating - shift)
-            for bus, sign in (line.source, -1), (line.target, 1):
-                supply[bus] += _at(flow, _ALL, sign)
-                demand[bus] = demand[bus] - sign * shift
-    free = {bus: np.zeros((2, periods)) for bus in demand}
+        buses[homes.get(name, 0)].add(
+            unit.output, fleet.thermal_generators[name].power_output_maximum
+        )
+    shed = [] if shedding is None else _shed(model, fleet, list(buses.values()), shedding)
     for name, farm in fleet.renewable_generators.items():
-        ends = np.array([farm.power_output_maximum, farm.power_output_minimum])
-        free[grid.homes.get(name, 0)] += outlook.renewables * ends
-    nothing = [(0.0, next(iter(units.values())).on)]
-    for bus, terms in supply.items():
-        model.require(terms or nothing, *(demand[bus] - free[bus]))
+        buses[homes.get(name, 0)].least += outlook.renewables * farm.power_output_minimum
+        buses[homes.get(name, 0)].most += outlook.renewables * farm.power_output_maximum
+    if grid is None:
+        model.require(buses[0].supply, total - buses[0].most, total - buses[0].least)
     if fleet.reserves:
         reserves = [term for unit in units.values() for term in unit.reserve]
         model.require(reserves, low=np.array(fleet.reserves))
-    shared = np.concatenate(
-        [units[name].on for name in slow] + [units[name].start for name in slow]
-    )
+    network = None if grid is None else Network(model, grid, list(buses.values()))
+    shared = np.concatenate([units[u].on for u in slow] + [units[u].start for u in slow])
     order = np.concatenate([shared, np.delete(np.arange(model.count), shared)])
     whole = np.concatenate([series for unit in units.values() for series in unit.whole])
-    constants = {"shed": np.zeros(periods), "flow": np.repeat(shifts[:, None], periods, axis=1)}
-    readings = {
-        name: (model.reading(sums, order), constants.get(name, np.zeros((len(units), periods))))
-        for name, sums in reported.items()
-    }
-    program = model.program(order, len(shared), whole)
-    return Formulation(program.weighted(outlook.probability), readings)
+    program = model.program(order, len(shared), whole).weighted(outlook.probability)
+    on, outputs = np.array([u.on for u in units.values()]), [u.output for u in units.values()]
+
+    def read(z: Array) -> dict[str, Array]:
+        z = z[np.argsort(order)]
+        values = {"on": z[on], "output": np.array([evaluate(terms, z) for terms in outputs])}
+        values |= {"shed": evaluate(shed, z)} if shed else {}
+        return values | ({"flow": network.flows(z)} if network else {})
+
+    return Formulation(program, network.limits if network else 0, read)
 
 
-def _shed(
-    model: _Builder, fleet: Fleet, demand: dict[int, Array], price: float
-) -> dict[int, tuple[float, Indices]]:
+def _shed(model: Builder, fleet: Fleet, buses: list[Bus], price: float) -> Sum:
     """Demand not served at each bus, measured so that its cost is like a unit's at any price."""
     dearest = max(abs(g.piecewise_production[-1].cost) for g in fleet.thermal_generators.values())
     block = max(1e-3, dearest / price) if price > dearest / 1e3 > 0 else 1e3
-    loaded = [bus for bus, load in demand.items() if load.any()] or list(demand)[:1]
-    shed = {bus: (block, model.series(price * block)) for bus in loaded}
-    for bus, term in shed.items():
-        model.require([term], 0, np.maximum(demand[bus], 0))
+    shed = []
+    for bus in [bus for bus in buses if bus.demand.any()] or buses[:1]:
+        shed.append(term := (block, model.series(price * block)))
+        model.require([term], 0, np.maximum(bus.demand, 0))
+        bus.add([term], np.maximum(bus.demand, 0))
     return shed
-
-
-def _flows(model: _Builder, grid: Grid) -> tuple[list[_Sum], Array]:
-    """Each line's flow is a sum of variables, plus a constant from its phase shift."""
-    angles = {bus: model.series() for bus in grid.shares}
-    for bus in grid.references():
-        model.require([(1, angles[bus])], 0, 0)
-    flows: list[_Sum] = []
-    shifts = np.zeros(len(grid.lines))
-    for number, line in enumerate(grid.lines):
-        difference = [(1.0, angles[line.source]), (-1.0, angles[line.target])]
-        if line.susceptance < math.inf:
-            flows.append(_at(difference, _ALL, line.susceptance))
-            shifts[number] = -line.susceptance * line.shift
-        else:
-            model.require(difference, line.shift, line.shift)
-            flows.append([(100.0, model.series())])
-    return flows, shifts

@@ -1,12 +1,13 @@
 """Unit commitment among agents that each hold some scenarios."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from swarm.problems.base import Answer, Table, Traits
+from swarm.problems.commitment.formulation import Formulation
 from swarm.problems.commitment.grid import Grid
 from swarm.problems.extensive import (
     best_plan,
@@ -17,7 +18,7 @@ from swarm.problems.extensive import (
 )
 from swarm.problems.general.problem import SolvedByAgents
 from swarm_agents.runtime.machine import Status
-from swarm_agents.solvers.program import Program, join
+from swarm_agents.solvers.program import join
 from swarm_agents.spec import Recipe
 from swarm_agents.wire.serialization import Array
 
@@ -28,9 +29,7 @@ class PowerSystem:
 
     units: list[str]
     slow: list[str]
-    grid: Grid
-    read: Callable[[Array], dict[str, Array]]
-    """From a scenario's vector to its commitments, outputs, shedding and flows."""
+    grid: Grid | None
 
 
 class CommitmentProblem(SolvedByAgents):
@@ -38,25 +37,33 @@ class CommitmentProblem(SolvedByAgents):
 
     def __init__(
         self,
-        programs: list[Program],
+        formulations: list[Formulation],
         groups: list[list[int]],
         system: PowerSystem,
         integer: bool,
         max_nodes: int | None,
     ) -> None:
-        super().__init__(groups, len(programs[0].index))
-        self.programs = programs
+        super().__init__(groups, len(formulations[0].program.index))
+        self._formulations = formulations
+        self.programs = [formulation.program for formulation in formulations]
         self.system = system
         self.slow = system.slow
         self.integer = integer
         self.max_nodes = max_nodes
 
     def recipe(self, agent: int) -> Recipe:
-        program = join([self.programs[term] for term in self.groups[agent]]).to_wire()
-        if not self.integer:
-            return Recipe("consensus", {"term": "commitment", "program": program})
-        search = {"agents": self.agents, "max_nodes": self.max_nodes, "leading": self.size // 2}
-        return Recipe("consensus", {"term": "binary", "program": program, **search})
+        terms = self.groups[agent]
+        ends = np.cumsum([len(self.programs[term].low) for term in terms])
+        lazy = [
+            np.arange(end - self._formulations[t].lazy, end)
+            for t, end in zip(terms, ends, strict=True)
+        ]
+        program = join([self.programs[term] for term in terms]).to_wire()
+        data = {"term": "commitment", "program": program, "lazy": np.concatenate(lazy)}
+        if self.integer:
+            search = {"agents": self.agents, "max_nodes": self.max_nodes, "leading": self.size // 2}
+            data |= {"term": "binary", **search}
+        return Recipe("consensus", data)
 
     def traits(self) -> Traits:
         """Scenarios differ by about a fifth of a commitment, at the cost of keeping a unit on."""
@@ -85,18 +92,21 @@ class CommitmentProblem(SolvedByAgents):
         details = {"slow_units": self.slow, "units": system.units} | answer.details
         if answer.solution is None:
             return replace(answer, details=details)
-        vectors = [
-            z
-            for agent, status in statuses.items()
-            for z in own_vectors(self.programs, self.groups[agent], status).values()
-        ]
-        if system.grid.lines and len(vectors) == len(self.terms(statuses)):
-            details |= system.grid.report([system.read(z)["flow"] for z in vectors])
+        if system.grid is not None:
+            flows = [
+                self._formulations[term].read(z)["flow"]
+                for agent, status in statuses.items()
+                for term, z in own_vectors(self.programs, self.groups[agent], status).items()
+            ]
+            details |= system.grid.report(flows) if len(flows) == len(self.terms(statuses)) else {}
         variables = own_variables(self.programs, self.groups, statuses, self._named)
         return replace(answer, details=details, variables=variables)
 
     def _named(self, term: int, z: Array) -> dict[str, Any]:
-        return {name: (v.round(9) + 0.0).tolist() for name, v in self.system.read(z).items()}
+        return {
+            name: (v.round(9) + 0.0).tolist()
+            for name, v in self._formulations[term].read(z).items()
+        }
 
     def error(self, statuses: Mapping[int, Status], reference: Answer) -> float:
         return (plan_error if self.integer else super().error)(statuses, reference)

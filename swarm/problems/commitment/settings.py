@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _MOST_SCENARIOS = 10_000
 _MOST_UNIT_PERIODS = 5_000_000
 """Over all scenarios. The largest pglib-uc case has 47,000 in each."""
+_MOST_FACTORS = 100_000_000
 
 
 class Outcome(Model):
@@ -115,7 +116,7 @@ class CommitmentSettings(ConsensusSettings):
 
     def build(self, seed: int) -> "CommitmentProblem":
         from swarm.problems.commitment.formulation import Outlook, formulate
-        from swarm.problems.commitment.grid import Grid, read_grid
+        from swarm.problems.commitment.grid import read_grid
         from swarm.problems.commitment.problem import CommitmentProblem, PowerSystem
 
         random = np.random.default_rng(seed)
@@ -126,26 +127,31 @@ class CommitmentSettings(ConsensusSettings):
             fleet = read_fleet(self.file)
         periods, slow = fleet.time_periods, self._slow(fleet)
         outcomes = self._outcomes(periods, random)
-        grid, units = Grid(), list(fleet.thermal_generators)
+        grid, units = None, list(fleet.thermal_generators)
         if self.grid is not None:
             placed = [*units, *fleet.renewable_generators]
             grid = read_grid(self.grid, placed, self.buses or {}, self.rating_scale)
-        if len(outcomes) * periods * (len(units) + len(grid.lines)) > _MOST_UNIT_PERIODS:
-            size = "(units + lines)" if grid.lines else "units"
+        if len(outcomes) * periods * len(units) > _MOST_UNIT_PERIODS:
             raise InputError(
-                f"problem.scenarios: keep scenarios x {size} x periods under {_MOST_UNIT_PERIODS:,}"
+                f"problem.scenarios: keep scenarios x units x periods under {_MOST_UNIT_PERIODS:,}"
             )
-        programs = []
+        if grid is not None:
+            sources = len(set(grid.homes.values()) if self.shedding_cost is None else grid.shares)
+            if len(outcomes) * periods * len(grid.lines) * sources > _MOST_FACTORS:
+                raise InputError(
+                    "problem.grid: keep scenarios x periods x lines x buses with units or shedding "
+                    f"under {_MOST_FACTORS:,}"
+                )
+        formulations = []
         for number, (outcome, chance) in enumerate(zip(outcomes, _chances(outcomes), strict=True)):
             place = f"problem.scenarios.{number}"
             demand = _series(outcome.demand_scale, periods, f"{place}.demand_scale")
             wind = _series(outcome.renewable_scale, periods, f"{place}.renewable_scale")
             outlook = Outlook(chance, demand, wind)
-            formulation = formulate(fleet, grid, outlook, slow, self.shedding_cost)
-            programs.append(formulation.program)
-        groups = self.groups([program.effort for program in programs])
-        system = PowerSystem(units, slow, grid, formulation.read)
-        return CommitmentProblem(programs, groups, system, self.integer, self.max_nodes)
+            formulations.append(formulate(fleet, grid, outlook, slow, self.shedding_cost))
+        groups = self.groups([formulation.program.effort for formulation in formulations])
+        system = PowerSystem(units, slow, grid)
+        return CommitmentProblem(formulations, groups, system, self.integer, self.max_nodes)
 
     def _outcomes(self, periods: int, random: np.random.Generator) -> list[Outcome]:
         given, count = self.scenarios, self.generate and self.generate.agents

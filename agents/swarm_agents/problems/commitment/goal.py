@@ -18,6 +18,7 @@ from swarm_agents.problems.general.goal import Directive, GeneralGoal
 from swarm_agents.problems.tallies import conclude
 from swarm_agents.solvers.highs import Highs
 from swarm_agents.solvers.large_lp import SiftedTerm, linear_term
+from swarm_agents.solvers.linear_lazy import LazyRows
 from swarm_agents.solvers.program import Program
 from swarm_agents.wire.serialization import Array
 
@@ -25,10 +26,10 @@ from swarm_agents.wire.serialization import Array
 class CommitmentGoal(GeneralGoal):
     """`Directive.extra` holds the best bound so far and the correction to the prices."""
 
-    def __init__(self, program: Program, tolerance: float) -> None:
-        super().__init__(linear_term(program), tolerance)
+    def __init__(self, program: Program, lazy: LazyRows | None, tolerance: float) -> None:
+        super().__init__(linear_term(program, lazy), tolerance)
         self._costs = program.q[: self.size]
-        self._highs = Highs(program)
+        self._highs = Highs(program, lazy=lazy)
         self._observed = np.zeros(self.size)
         self._priced: tuple[float, Array] | None = None
         self._own = np.zeros(0)
@@ -83,4 +84,5 @@ class CommitmentGoal(GeneralGoal):
 
 
 def build(data: dict[str, Any], tolerance: float) -> CommitmentGoal:
-    return CommitmentGoal(Program.from_wire(data["program"]), tolerance)
+    program = Program.from_wire(data["program"])
+    return CommitmentGoal(program, LazyRows.of(program, data["lazy"]), tolerance)
