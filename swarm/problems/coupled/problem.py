@@ -62,7 +62,7 @@ class CoupledProblem(Problem):
             "balances": market.balances,
             "units": self._scaling.resources,
             "money": self._sense * self._scaling.cost,
-            "lipschitz": math.inf if self.lacks_gradient() else self.lipschitz(),
+            "lipschitz": self.lipschitz(),
             "may_run_away": self._may_run_away,
         }
         return Recipe("coupled", data)
@@ -78,7 +78,7 @@ class CoupledProblem(Problem):
         return None
 
     def lipschitz(self) -> float:
-        return 1 / self._convexity
+        return 1.0 if self.lacks_gradient() else 1 / self._convexity
 
     @cached_property
     def _convexity(self) -> float:
