@@ -33,9 +33,9 @@ def read_graph(path: Path, choices: Choices) -> Graph:
             return from_networkx(parse_graph(path), str(path))
         _check_start(path, text)
     grid = read_grid(path, _LIMIT, choices.sheet, wanted="links", decimal=".")
-    if choices.columns is None and (table := adjacency.find(grid, choices)) is not None:
-        return adjacency.from_table(table, choices)
-    return edge_lists.from_table(edge_lists.lay_out(grid, choices), choices)
+    return adjacency.find(grid, choices) or edge_lists.read(
+        edge_lists.lay_out(grid, choices), choices
+    )
 
 
 def _check_start(path: Path, start: str) -> None:
@@ -57,6 +57,4 @@ def from_array(array: Any, source: str, choices: Choices) -> Graph:
         return adjacency.from_sparse(array, source)
     table = read_frame(array, _LIMIT)
     table.source = source
-    if choices.columns is None and adjacency.is_one(table):
-        return adjacency.from_table(table, choices)
-    return edge_lists.from_table(table, choices)
+    return adjacency.read(table, choices) or edge_lists.read(table, choices)

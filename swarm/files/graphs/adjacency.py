@@ -1,8 +1,7 @@
 """Adjacency matrices: every entry other than 0 is a link."""
 
-from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,68 +10,100 @@ from swarm.files.graphs.edge_lists import ends_by_head
 from swarm.files.graphs.edges import Graph, simple_graph
 from swarm.files.limits import MAX_AGENTS, MAX_RADIO_LINKS
 from swarm.files.spelling import quoted
-from swarm.files.tables.cells import SPARE_ROWS, Grid
+from swarm.files.tables.cells import SPARE_ROWS, Grid, is_text
 from swarm.files.tables.columns import counts
-from swarm.files.tables.labelled import read_numbers
-from swarm.files.tables.layout import lay_out
-from swarm.files.tables.reading import Choices, Labels, Reading, Wanted
+from swarm.files.tables.layout import describe, lay_out
+from swarm.files.tables.reading import Choices, Labels, Reading
 from swarm.files.tables.table import Table
+from swarm.files.tables.totals import is_summary
 
-_WANTED = Wanted(kind="coefficient", absent=frozenset({"", "-"}))
 
-
-def find(grid: Grid, choices: Choices) -> Table | None:
-    """The table in `grid`, if it is an adjacency matrix. Its heads may be numbers."""
+def find(grid: Grid, choices: Choices) -> Graph | None:
+    """The graph in `grid`, if that holds an adjacency matrix. Its heads may be numbers."""
     if len(grid.rows) > max((len(row.cells) for row in grid.rows), default=0) + SPARE_ROWS:
         return None
     for header in (None, True) if choices.header is None else (choices.header,):
-        with suppress(InputError):
+        try:
             table = lay_out(replace(grid, doubts=[*grid.doubts]), header, decimal=choices.decimal)
-            if is_one(table):
-                return table
+        except InputError:
+            continue
+        # Only a first row that numbers the nodes is passed over as a header.
+        heads = [head for head in table.heads if head.isdecimal()]
+        numbered = len(set(heads)) == len(heads) >= table.width - 1
+        if (header is None or header == choices.header or numbered) and (
+            graph := read(table, choices)
+        ):
+            return graph
     return None
 
 
-def is_one(table: Table) -> bool:
-    """Whether a table is an adjacency matrix, and not an edge list that happens to be square."""
+class _Square(NamedTuple):
+    rows: list[int]
+    columns: list[int]
+    """For each row, the column of the same node."""
+    nodes: list[str]
+
+
+def _by_heads(table: Table) -> _Square | None:
+    """A column whose cells are heads of other columns labels the rows."""
+    place = {head.casefold(): column for column, head in enumerate(table.heads) if head}
+    for column in {0, table.width - 1} if place else ():
+        labels = {row: cell for row, cell in enumerate(table.texts(column)) if not is_summary(cell)}
+        columns = [place.get(cell.casefold(), column) for cell in labels.values()]
+        if len(set(columns) - {column}) == len(labels) > 1:
+            if extra := [
+                k
+                for k in set(place.values()) - {column, *columns}
+                if not np.isnan(table.numbers[:, k]).all() and not is_summary(table.heads[k])
+            ]:
+                raise InputError(
+                    f"{table.source}: has no row for the column {quoted(table.heads[min(extra)])}"
+                )
+            return _Square(list(labels), columns, list(labels.values()))
+        strangers = [cell for cell in labels.values() if cell.casefold() not in place]
+        if 0 < 2 * len(strangers) < len(labels) == len(set(labels.values())) and is_text(
+            strangers[0]
+        ):
+            raise InputError(f"{table.source}: has no column for the row {quoted(strangers[0])}")
+    return None
+
+
+def _by_shape(table: Table) -> _Square | None:
+    """The numbers must not look like an edge list that happens to be square."""
     count = len(table.rows)
-    if table.width not in (count, count + 1) or count < 2 or ends_by_head(table.heads):
-        return False
+    if table.width not in (count, count + 1) or count < 2:
+        return None
+    nodes = table.heads if len(set(filter(None, table.heads))) == count else []
     if table.width > count:
-        if sorted(table.texts(0)) == sorted(table.heads[1:]):
-            return True
-        firsts = table.numbers[:, 0]
+        firsts, nodes = table.numbers[:, 0], table.texts(0)
         if not np.isnan(firsts).all() and not (count > 2 and counts(firsts)):
-            return False
+            return None
     values = table.numbers[:, -count:]
-    if np.isnan(values).any():
-        return False
     hollow, symmetric = not values.diagonal().any(), np.array_equal(values, values.T)
     if count == 2:
-        return hollow and symmetric
-    return bool(np.isin(values, (0, 1)).all() or hollow or (symmetric and count > 3))
+        looks = hollow and symmetric
+    else:
+        looks = bool(np.isin(values, (0, 1)).all() or hollow or (symmetric and count > 3))
+    if not looks or np.isnan(values).any() or len(set(nodes)) not in (0, count):
+        return None
+    return _Square(list(range(count)), list(range(table.width - count, table.width)), nodes)
 
 
-def from_table(table: Table, choices: Choices) -> Graph:
-    count = len(table.rows)
-    labels = table.margin + 1 if table.width > count and choices.labels is None else choices.labels
-    columns: list[str | int] = list(
-        range(table.margin + table.width - count + 1, table.margin + table.width + 1)
-    )
-    heads, table.heads = table.heads[-count:], []
-    matrix, found = read_numbers(
-        table, _WANTED, replace(choices, columns=columns, labels=labels, header=False, totals=False)
-    )
-    rows = next((way.values for way in found.rows), None)
-    if choices.labels is False or not all(heads) or len(set(heads)) < count:
-        heads = []
-    if rows and heads and set(rows) != set(heads) and set(rows) & set(heads):
-        strangers = ", ".join(map(quoted, sorted(set(rows) ^ set(heads))[:8]))
-        raise InputError(f"{table.source}: its rows and its columns differ in {strangers}")
-    if rows and set(rows) == set(heads):
-        place = {head: column for column, head in enumerate(heads)}
-        matrix = matrix[:, [place[row] for row in rows]]
-    matrix, doubts = np.nan_to_num(matrix), list(found.doubts)
+def read(table: Table, choices: Choices) -> Graph | None:
+    """`None` unless the table is an adjacency matrix."""
+    if (
+        choices.columns is not None
+        or ends_by_head(table.heads)
+        or table.width < len(table.rows) - 1
+    ):
+        return None
+    if (square := _by_heads(table) or _by_shape(table)) is None:
+        return None
+    count, others = len(square.rows), sorted(set(range(len(table.rows))) - set(square.rows))
+    table.aside += [describe(table.rows[row], "a summary") for row in others]
+    table = table.only(square.rows)
+    matrix = np.column_stack([table.quantities(k, blank=("", "-")) for k in square.columns])
+    matrix, doubts = np.nan_to_num(matrix), list(table.doubts)
     between = matrix[~np.eye(count, dtype=bool)]
     if between.all() and len(np.unique(between)) > 1:
         doubts.append(
@@ -80,7 +111,7 @@ def from_table(table: Table, choices: Choices) -> Graph:
             "put 0 where there is no link, or say `radio: complete`"
         )
     reading = Reading(table.source, "", notes=tuple(table.aside), doubts=tuple(doubts))
-    return _graph(matrix, rows or heads, reading)
+    return _graph(matrix, [] if choices.labels is False else square.nodes, reading)
 
 
 def from_sparse(matrix: Any, source: str) -> Graph:

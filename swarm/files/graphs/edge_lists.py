@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from swarm.errors import InputError
 from swarm.files.graphs.edges import Edges, Graph, simple_graph
 from swarm.files.limits import MAX_AGENTS
@@ -54,6 +56,8 @@ def lay_out(grid: Grid, choices: Choices) -> Table:
     table.delimiter, table.margin, table.doubts = grid.delimiter, margin, grid.doubts
     table.aside += [describe(row, "a title") for row in rows[: start - has_header]]
     table.aside += [describe(row, "a comment") for row in grid.comments]
+    if heads and len(body) > 1 and body[0].cells[:2] in (["-", "-"], ["", "-"]):
+        table.aside.append(describe(body.pop(0), "a row of units"))
     while len(body) > 1 and _is_phrase(body[-1]) and len(body[-1].text.split()) > 2:
         table.aside.append(describe(body.pop(), "a footnote"))
     return table
@@ -126,7 +130,9 @@ def _ends(table: Table, choices: Choices) -> tuple[int, int]:
     return 0, 1
 
 
-def from_table(table: Table, choices: Choices) -> Graph:
+def read(table: Table, choices: Choices) -> Graph:
+    if choices.columns is None:
+        _refuse_matrix(table)
     ends = _ends(table, choices)
     edges = _edges(table, ends)
     nodes = list(dict.fromkeys(node for edge in edges for node in edge))
@@ -142,6 +148,21 @@ def from_table(table: Table, choices: Choices) -> Graph:
     notes, doubts = tuple(table.aside), tuple(table.doubts)
     reading = Reading(table.source, summary, (Labels(nodes),), (), notes, doubts, nodes="implied")
     return simple_graph(edges, reading, directed=False)
+
+
+def _refuse_matrix(table: Table) -> None:
+    """Its first two columns would link only agents 0 and 1."""
+    count = len(table.rows)
+    if ends_by_head(table.heads) or min(count, table.width) < 3 or count > 2 * table.width:
+        return
+    numbers = table.numbers[~np.isnan(table.numbers)]
+    if 2 * numbers.size > table.numbers.size and np.isin(numbers, (0, 1)).all():
+        gaps = np.argwhere(np.isnan(table.numbers))
+        where = table.where(*gaps[0].tolist()) if count == table.width and gaps.size else None
+        fault = (
+            f"{where}: is not a number" if where else f"{table.source}: is {count} x {table.width}"
+        )
+        raise InputError(f"{fault}, but an adjacency matrix needs a 0 or a 1 for each pair")
 
 
 def _edges(table: Table, ends: tuple[int, int]) -> Edges:

@@ -10,6 +10,7 @@ from swarm.files.units import split_unit
 
 MISSING = re.compile(r"[-+]?(nan|inf|infinity|n/?a|null|none|true|false|-+|\?|#.*[!?]|#n/a)")
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})([ T][\d:.+Z-]+)?|\d\d?:\d\d(:\d\d)?")
+EMPTY_CELL = "is empty and is skipped, but may be a number that is missing; fill it or remove it"
 SPARE_ROWS = 1000
 """Titles, comments and totals, for which a limit on the rows of data leaves room."""
 
@@ -82,6 +83,11 @@ def is_text(cell: str) -> bool:
         return False
     letters = sum(character.isalpha() for character in cell)
     return letters >= (1 if cell[0].isalpha() else 4) or bool(_DATE.fullmatch(cell))
+
+
+def is_dashes(cells: list[str]) -> bool:
+    """Whether a row holds only dashes, as a row of units does where there are none."""
+    return len(cells) > 1 and all(cell in ("", "-") for cell in cells)
 
 
 def is_heading(cells: list[str]) -> bool:

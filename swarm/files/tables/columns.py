@@ -71,17 +71,29 @@ def sort_columns(table: Table, wanted: Wanted, choices: Choices) -> Columns:
         elif unread[column] and _is_words(table, column, wanted):
             meant = named.is_id(head) or named.is_thing(head) or not any(found.labels.values())
             found.labels[column] = (
-                meant and (leading or named.is_id(head)) and not named.is_note(head)
+                meant
+                and (leading or named.is_id(head) or named.is_thing(head))
+                and not named.is_note(head)
             )
         elif (firm := _is_ids(table, column, leading, wanted, bool(chosen))) is not None:
             found.labels[column] = firm
         elif not (named.is_note(head) and np.isnan(table.numbers[:, column]).any()):
             found.data.append(column)
+    if table.width == 1 and not chosen and _only_ids(table):
+        table.doubts.append(
+            f"its one column, {shown(table, [0])}, is read as data, but may hold only ids; add the "
+            f"data, or say `columns: [{shown(table, [0])}]`"
+        )
     if choices.labels:
         found.labels = {column_number(table, choices.labels): True}
     found.data = chosen or _narrowed(table, found.data or [table.width - 1], wanted)
     found.labels = {k: firm for k, firm in found.labels.items() if k not in found.data}
     return found
+
+
+def _only_ids(table: Table) -> bool:
+    head = table.head(0)
+    return (named.is_id(head) or named.is_thing(head)) and counts(table.numbers[:, 0])
 
 
 def _is_words(table: Table, column: int, wanted: Wanted) -> bool:
@@ -95,7 +107,7 @@ def _is_ids(table: Table, column: int, leading: bool, wanted: Wanted, spare: boo
     """`None` for data; else whether the ids are firm. `spare` means that it cannot be data."""
     head, values = table.head(column), table.numbers[:, column]
     if not leading and not named.is_id(head):
-        return None
+        return True if named.is_thing(head) and len(values) > 1 and counts(values) else None
     whole = not np.any(values % 1 > 0)
     if table.heads and leading and named.numbers_rows(head) and table.width > 1:
         if not whole and not spare:
@@ -200,6 +212,12 @@ def _narrowed(table: Table, data: list[int], wanted: Wanted) -> list[int]:
         table.doubts.append(
             f"{others} is read as one more coordinate, but may be something else; "
             f"say which with {' or '.join(settings)}"
+        )
+    elif not axes.geographic and axes.columns != sorted(axes.columns):
+        settings = (f"`columns: [{shown(table, own)}]`" for own in (data, axes.columns))
+        table.doubts.append(
+            f"the coordinates are read in the order {shown(table, data)}, but may be meant in "
+            f"their usual one; say which with {' or '.join(settings)}"
         )
     return data
 

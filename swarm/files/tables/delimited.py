@@ -10,7 +10,15 @@ from pathlib import Path
 from swarm.errors import InputError
 from swarm.files.limits import MAX_CELLS
 from swarm.files.spelling import quoted
-from swarm.files.tables.cells import SPARE_ROWS, Grid, Row, RowLimit, is_heading, is_value
+from swarm.files.tables.cells import (
+    EMPTY_CELL,
+    SPARE_ROWS,
+    Grid,
+    Row,
+    RowLimit,
+    is_heading,
+    is_value,
+)
 from swarm.files.text import check_size, opened, read_text
 from swarm.files.units import is_unit
 
@@ -61,6 +69,9 @@ def split_text(
     if uneven:
         lines = [line for line in lines if not is_heading(words(line[1]))]
     rows = _split(path, lines, delimiter)
+    if rows and len(rows[-1].cells) == 1 and (empty := re.search(r'^""$', text, re.MULTILINE)):
+        line = text.count("\n", 0, empty.start()) + 1
+        doubts.append(f"line {line} {EMPTY_CELL}")
     return Grid(str(path), rows, delimiter, _split(path, comments, delimiter), doubts)
 
 

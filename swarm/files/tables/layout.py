@@ -4,13 +4,14 @@ Nothing that could be data is set aside without a record in `Table.aside`.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from swarm.errors import InputError
 from swarm.files.limits import MAX_NUMBERS
 from swarm.files.numbers import is_number
 from swarm.files.spelling import quoted
 from swarm.files.tables import heads as named
-from swarm.files.tables.cells import Grid, Row, is_heading, is_text, is_value
+from swarm.files.tables.cells import EMPTY_CELL, Grid, Row, is_dashes, is_heading, is_text, is_value
 from swarm.files.tables.table import Table
 from swarm.files.units import is_unit, without_unit
 
@@ -38,9 +39,11 @@ def lay_out(
         raise InputError(f"{grid.source}: its rows differ widely in length; make them the same")
     if top is not None and not _take_heads(table, top, units, marked):
         above.append(top)
+    if header is None:
+        _doubt_titles(table, above, top if table.heads else None)
     if not table.heads and header is None:
         _take_comment_heads(table, grid.comments)
-        _doubt_titles(table, above)
+    _doubt_gaps(table)
     _doubt_comments(table, grid.comments)
     table.titles = [row.text for row in above + grid.comments if row.line < rows[0].line]
     table.aside[:0] = [
@@ -82,6 +85,9 @@ def _marked_start(rows: list[Row], heads: Sequence[str]) -> int | None:
 def _start(rows: list[Row], header: bool | None) -> int:
     """The first row of data."""
     start = next((k for k, row in enumerate(rows) if not is_heading(row.cells)), len(rows))
+    if 0 < start < len(rows) - 1 and is_dashes(rows[start].cells):
+        # In a table with no labels, it would be a row that lacks its numbers.
+        return start + (not rows[start].cells[0] or _heads_labels(rows[start - 1]))
     while 1 < start < len(rows) and _is_spoilt(rows[start - 1], rows[: start - 1], rows[start]):
         start -= 1
     if start + 1 >= len(rows) or header is False:
@@ -99,13 +105,16 @@ def _is_spoilt(row: Row, above: list[Row], data: Row) -> bool:
         return False
     lost = len(row.cells) < width
     worded = any(is_number(word) for cell in row.cells[1:] for word in cell.split())
-    under_header = (
-        len(above[-1].cells) == width and len(row.cells) == width and all(above[-1].cells[1:])
-    )
+    dashes = is_dashes(["", *row.cells[1:]])
+    under_header = len(above[-1].cells) == width and _heads_labels(above[-1])
     labelled = is_text(row.cells[0]) and is_text(data.cells[0])
-    is_header = named.numbers_rows(row.cells[0]) or named.is_thing(row.cells[0])
-    under_header = under_header and named.numbers_rows(above[-1].cells[0])
-    return labelled and not is_header and (lost or worded or under_header)
+    return labelled and not _heads_labels(row) and (lost or worded or dashes or under_header)
+
+
+def _heads_labels(row: Row) -> bool:
+    """Whether a row begins with the head of a column of labels."""
+    corner = row.cells[0]
+    return named.numbers_rows(corner) or named.is_id(corner) or named.is_thing(corner)
 
 
 def _has_numbers_for_heads(first: Row, below: list[Row]) -> bool:
@@ -123,10 +132,11 @@ def _has_numbers_for_heads(first: Row, below: list[Row]) -> bool:
 
 def _is_units(row: Row, above: Row) -> bool:
     cells = [cell for cell in row.cells if cell not in ("", "-")]
-    if row.cells[0].casefold() in ("unit", "units", "einheit"):
+    if row.cells[0].casefold() in ("unit", "units", "einheit") and len(row.cells) > 1:
         del cells[0]
     words = [cell for cell in cells if cell not in ("t", "d", "h", "g", "W", "B", "b", "w")]
-    return bool(words) and len(above.cells) >= len(row.cells) and all(map(is_unit, cells))
+    fits = len(above.cells) >= len(row.cells) > 0
+    return fits and (bool(words) or not cells) and all(map(is_unit, cells))
 
 
 def _body(table: Table, rows: list[Row], top: Row | None) -> list[Row]:
@@ -199,20 +209,32 @@ def _take_comment_heads(table: Table, comments: list[Row]) -> None:
             comments.remove(before[-1])
 
 
-def _doubt_titles(table: Table, titles: list[Row]) -> None:
-    """In a table of names with no header, a lone name on top may be a row without its numbers."""
-    first = table.rows[0]
-    if titles and table.width > 1 and is_text(first.cells[0]) and titles[-1].line + 1 == first.line:
-        row = titles[-1]
-        if (
-            len(row.cells) == 1
-            and row.spare
-            and len(row.text.split()) <= len(first.cells[0].split())
-        ):
-            table.doubts.append(
-                f"line {row.line}, {quoted(row.text)}, is read as a title, but may be a row that "
-                "lacks its numbers; fill it in, or say `header: false`"
-            )
+def _doubt_titles(table: Table, titles: list[Row], header: Row | None) -> None:
+    """The line above the data may be a row whose numbers are missing or mistyped."""
+    first, row = table.rows[0], header or (titles[-1] if titles else None)
+    if row is None or row.line + 1 != first.line:
+        return
+    words = row.text.split()
+    if table.width == 1:
+        doubtful = len(words) == 2 and any(map(is_value, words))
+    elif header is None:
+        short = len(words) <= len(first.cells[0].split())
+        doubtful = is_text(first.cells[0]) and len(row.cells) == 1 and row.spare > 0 and short
+    else:
+        twice = bool(titles) and len(titles[-1].cells) == table.width and all(titles[-1].cells)
+        doubtful = twice and is_text(first.cells[0]) and not _heads_labels(row)
+    if doubtful:
+        table.doubts.append(
+            f"line {row.line}, {quoted(row.text)}, is read as a heading, but may be a row with a "
+            "number missing or mistyped; correct it, or say `header: false`"
+        )
+
+
+def _doubt_gaps(table: Table) -> None:
+    """In a sheet of one column, an empty cell leaves an empty row."""
+    if table.width == 1 and table.delimiter is None:
+        gaps = [one.line + 1 for one, other in pairwise(table.rows) if other.line > one.line + 1]
+        table.doubts += [f"row {gap} {EMPTY_CELL}" for gap in gaps[:1]]
 
 
 def _doubt_comments(table: Table, comments: list[Row]) -> None:

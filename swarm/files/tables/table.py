@@ -194,4 +194,5 @@ class Table:
                 raise InputError(f"the unit of {quoted(cell)} does not suit this column")
             return scaled(self._number(split[0], type(cell) is Exact), scale)
         except InputError as error:
-            raise InputError(f"{self.where(row, column)}: {error}") from None
+            mend = ", or give the file's `decimal` mark" * ("could mean" in str(error))
+            raise InputError(f"{self.where(row, column)}: {error}{mend}") from None

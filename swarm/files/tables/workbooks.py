@@ -11,7 +11,7 @@ from typing import Any
 from swarm.errors import InputError
 from swarm.files.limits import MAX_CELLS, MAX_FILE_BYTES
 from swarm.files.spelling import quoted, respell, suggest
-from swarm.files.tables.cells import SPARE_ROWS, Exact, Grid, Row, RowLimit
+from swarm.files.tables.cells import SPARE_ROWS, Exact, Grid, Row, RowLimit, is_value
 from swarm.files.text import check_size, opened
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -27,7 +27,7 @@ def is_workbook(path: Path) -> bool:
 def read_sheet(path: Path, limit: RowLimit, sheet: str | int | None, wanted: str = "") -> Grid:
     """The cells of one sheet, by its name or its number from 1.
 
-    Without one, it is the sheet named `wanted`, or else the first that holds anything.
+    Without one, it is the sheet named `wanted`, or else the first that holds a table.
     """
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
@@ -41,11 +41,11 @@ def read_sheet(path: Path, limit: RowLimit, sheet: str | int | None, wanted: str
             name = _named(path, sheet, names)
         elif (name := respell(wanted, names)) not in names:
             shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-            filled = (name for name in shown if book.get_sheet_by_name(name).height)
-            name, other = next(filled, names[0]), next(filled, None)
+            filled = (name for name in shown if _holds_a_table(book.get_sheet_by_name(name)))
+            name, other = next(filled, (shown or names)[0]), next(filled, None)
             if other is not None:
                 doubts.append(
-                    f"the first sheet is read, but {quoted(other)} holds data too; "
+                    f"this sheet is read, but {quoted(other)} holds data too; "
                     f"say which with `sheet: {name}` or `sheet: {other}`"
                 )
         found, source = book.get_sheet_by_name(name), f"{path}, sheet {quoted(name)}"
@@ -61,6 +61,14 @@ def read_sheet(path: Path, limit: RowLimit, sheet: str | int | None, wanted: str
             f"{path}: not a workbook that can be read ({error}); save the sheet as CSV"
         ) from None
     return Grid(source, [row for row in rows if row.cells], doubts=doubts)
+
+
+def _holds_a_table(sheet: Any) -> bool:
+    """Whether it is more than a cover or a page of notes."""
+    rows = [[_cell(value) for value in row if value != ""] for row in sheet.to_python(nrows=50)]
+    return (
+        any(is_value(cell) for row in rows for cell in row) or sum(len(row) > 1 for row in rows) > 1
+    )
 
 
 def _named(path: Path, sheet: str | int, names: list[str]) -> str:

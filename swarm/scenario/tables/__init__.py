@@ -43,6 +43,8 @@ class Tables:
         names = scenario.agents or []
         named = names != [str(number) for number in range(len(names))]
         axes = {AGENT: Axis([(Labels(names), "`agents`")])} if named else {}
+        if resources := getattr(scenario.problem, "resources", None):
+            axes["resource"] = Axis([(Labels(resources), "`problem.resources`")])
         matching = Matching(
             [given for given in arrays if given not in graphs],
             scenario.problem,
