@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sized
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     ConfigDict,
@@ -27,7 +27,7 @@ from swarm.problems.settings import ProblemSettings
 from swarm.scenario import shorthands
 from swarm.scenario.algorithm import AlgorithmSettings
 from swarm.scenario.channel import ChannelSettings
-from swarm.scenario.events import Event
+from swarm.scenario.events import Event, time_allowed
 from swarm.scenario.fields import Duration, Model, Roster, fault, input_file
 from swarm.scenario.fields.agents import name_fault
 from swarm.scenario.fields.arrays import read_durations
@@ -58,7 +58,7 @@ class StopSettings(Model):
     max_rounds: int = Field(10_000, ge=1, le=2**31 - 1)
     """The most rounds that any agent runs."""
     max_time: Duration = Field(600.0, gt=0)
-    """In scenario time."""
+    """In scenario time. The default is longer with a slow channel, a recording or a ferry."""
 
 
 class LoggingSettings(Model):
@@ -262,6 +262,13 @@ class Scenario(Model):
         if isinstance(data, Mapping):
             scenario._tables = Tables.match(scenario, data, (info.context or {}).get("earlier"))
         return scenario
+
+    @model_validator(mode="after")
+    def _allow_for_slow_networks(self) -> Self:
+        if "max_time" not in self.stop.model_fields_set:
+            needed = time_allowed(self.stop.max_time, self.radio, self.channel, self.events)
+            self.stop = self.stop.model_copy(update={"max_time": needed})
+        return self
 
     @field_validator("agents", mode="before")
     @classmethod
