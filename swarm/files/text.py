@@ -58,8 +58,8 @@ def check_size(path: Path, size: int) -> None:
 def read_bytes(path: Path) -> bytes:
     """All of a file that is within the limit."""
     with opened(path) as file:
-        check_size(path, os.fstat(file.fileno()).st_size)
-        raw = file.read(MAX_FILE_BYTES + 1)
+        check_size(path, size := os.fstat(file.fileno()).st_size)
+        raw = file.read(size or MAX_FILE_BYTES + 1)
     check_size(path, len(raw))  # A pipe has no size until it is read.
     return raw
 

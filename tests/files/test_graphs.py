@@ -100,13 +100,14 @@ def test_a_graph_names_the_agents(tmp_path):
         ("0,1,2\n1,2,3\n2,3,0\n3,0,1\n", "`columns: [1, 2]` or `columns: [2, 3]`"),
         ("0 1 2\n1 2\n2 3\n", "an agent and all its neighbours"),
         ("from,to,active\n0,1,1\n1,2,0\n2,3,1\n", "may mark some as absent"),
+        ("north,east\n1,2\n2,3\n", "are read as its header, but may be a link"),
         ("0,1\n1,1\n1,2\n2,3\n", "line 2, a link from an agent to itself"),
         ("0,5,7,9\n5,0,2,4\n7,2,0,3\n9,4,3,0\n", "may be distances"),
         ("0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,0,0\n", "'2' to '3' is given one way only"),
     ],
 )
 def test_doubtful_links_are_pointed_out(tmp_path, text, said):
-    [warning] = load(tmp_path, LINKS, l=text).warnings
+    [warning] = load(tmp_path, AGENTS + LINKS, l=text).warnings
     assert said in warning
 
 

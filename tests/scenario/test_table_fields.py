@@ -29,7 +29,7 @@ PLAIN = {
     "a total on top": f"name,x,y\nTotal,12,8\n{ROWS}",
     "a total with a gap": f"name,x,y\n{ROWS}TOTAL:,,8\n",
     "several summaries": f"name,x,y\n{ROWS}Summe,12,8\nMean,3,2\nMax,6,5\n",
-    "subtotals": "name,x,y\nnorth,0,1\neast,2,5\nSubtotal,2,6\nsouth,4,0\nwest,6,2\nSubtotal,10,2\n",
+    "subtotals": "name,x,y\nn,0,1\ne,2,5\nSubtotal,2,6\ns,4,0\nw,6,2\nSubtotal,10,2\n",
     "a total under ids": f"id,x,y\n{NUMBERED}fleet,12,8\n",
     "a total with no label": f"name,x,y\n{ROWS},12,8\n",
     "a column of totals": "name,a,b,Total\nn,0,1,1\ne,2,5,7\ns,4,0,4\nw,6,2,8\nTotal,12,8,20\n",
@@ -240,6 +240,7 @@ def test_data_frames_keep_their_labels():
         swarm.Scenario(problem={"kind": "median", "centers": pd.Series([1, None])})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [

@@ -84,17 +84,18 @@ def _first_edge(rows: list[Row], choices: Choices) -> tuple[int, bool]:
     if numbered and all(numbered) and not (choices.header and first == start):
         return first, first > 0 and len(rows[first - 1].cells) >= len(rows[first].cells)
     # The radio is connected, so among names the header is the row that shares no end with a link.
-    strange = start
-    while strange < min(len(rows) - 2, start + _SEARCHED) and not _recurs(
-        rows[strange], rows[strange + 1 :]
-    ):
-        strange += 1
-        if len(rows[strange - 1].cells) == len(rows[-1].cells):
+    end = start
+    while end < min(len(rows) - 2, start + _SEARCHED) and _is_strange(rows[end], rows[end + 1 :]):
+        end += 1
+        if len(rows[end - 1].cells) == len(rows[-1].cells):
             break
-    start = max(strange, start + bool(choices.header))
-    return start, bool(start) and (strange > 0 or bool(choices.header)) and len(
-        rows[start - 1].cells
-    ) > 1
+    end = max(end, start + bool(choices.header))
+    return end, end > start
+
+
+def _is_strange(row: Row, below: list[Row]) -> bool:
+    by_pandas = row.cells == ["0", "1"] and is_heading(below[0].cells)
+    return (by_pandas or is_heading(row.cells)) and not _recurs(row, below)
 
 
 def _recurs(row: Row, below: list[Row]) -> bool:
@@ -146,7 +147,10 @@ def read(table: Table, choices: Choices) -> Graph:
         _doubt_unused(table, ends, {node.casefold() for node in nodes})
     summary = f"an edge list in columns {shown(table, list(ends))}"
     notes, doubts = tuple(table.aside), tuple(table.doubts)
-    reading = Reading(table.source, summary, (Labels(nodes),), (), notes, doubts, nodes="implied")
+    unknown = table.heads and not ends_by_head(table.heads) and choices == Choices()
+    heads = (Labels(list(map(table.head, ends)), firm=False),) if unknown else ()
+    labels = (Labels(nodes),)
+    reading = Reading(table.source, summary, labels, heads, notes, doubts, nodes="implied")
     return simple_graph(edges, reading, directed=False)
 
 

@@ -194,7 +194,7 @@ def _doubt_header(table: Table, columns: Columns, choices: Choices) -> None:
     elif len(cells) == 1:
         doubtful = cells == ["0"] and all("." in cell for cell in table.texts(columns.data[0])[1:])
     else:
-        doubtful = cells == counted[0]
+        doubtful = first.cells == list(map(str, range(table.width)))
     if doubtful:
         table.doubts.append(
             f"line {first.line}, {quoted(first.text)}, is read as data, which makes "

@@ -18,7 +18,8 @@ _WORD = (
     r"mean|averages?|avg|median|mittelwert|durchschnitt|moyenne|promedio|overall|\u03c3|\u2211"
 )
 _SUMMARY = re.compile(rf"(grand |column )?({_WORD})( général| general)?[.:]?")
-_MENTIONS = re.compile(rf"\b({_WORD})\b|^(all|min|max|minimum|maximum|count|std|stdev|sd)[.:]?$")
+_EXTREME = re.compile(r"(min|max|minimum|maximum|count|std|stdev|sd)[.:]?")
+_MENTIONS = re.compile(rf"\b({_WORD})\b|^all\b|^{_EXTREME.pattern}$")
 _ALWAYS = ("total", "totals", "sum")
 """A last row with one of these labels is a total, even if it does not add up."""
 _STATISTICS: tuple[Callable[..., Any], ...] = (
@@ -58,28 +59,39 @@ def candidates(table: Table) -> dict[int, str]:
 
 def summaries(table: Table, found: dict[int, str], data: Floats, own: Floats) -> list[int]:
     """Those of the rows `found` that sum up `data`, the other rows. `own` has their numbers."""
+    rows, last = sorted(found), len(table.rows) - 1
     aside: list[int] = []
-    rows, start = sorted(found), 0
-    for count, (row, values) in enumerate(zip(rows, own, strict=True)):
-        block, start = data[start : row - count], row - count
-        label = found[row].casefold()
-        worded = bool(re.search(_WORD, label))
-        # An agent called Max may well have the largest number.
-        statistics = _STATISTICS if is_summary(label) or aside else _STATISTICS[:2]
-        parts = (part for part in (data, block) if len(part) > (0 if is_summary(label) else 1))
-        if any(_agrees(values, part, statistics, rounded=worded or bool(aside)) for part in parts):
-            aside.append(row)
-        elif row == len(table.rows) - 1 and label in _ALWAYS:
-            aside.append(row)
-            table.doubts.append(
-                f"line {table.rows[row].line}, {quoted(table.rows[row].text)}, is set aside as a "
-                "total, but does not add up and may be data; say which with `totals: true` or "
-                "`totals: false`"
+    # An agent called Max may well have the largest number, so such rows need company.
+    for index in sorted(range(len(rows)), key=lambda k: not is_summary(found[rows[k]])):
+        row, label = rows[index], found[rows[index]].casefold()
+        block = data[rows[index - 1] - index + 1 if index else 0 : row - index]
+        if is_summary(label) or (aside and _EXTREME.fullmatch(label)):
+            adds_up = any(
+                _agrees(own[index], part, _STATISTICS, rounded=True)
+                for part in (data, block)
+                if len(part)
             )
-        elif is_summary(label) and row < len(table.rows) - 1:
+        else:
+            worded = re.search(_WORD, label) is not None
+            adds_up = any(
+                _agrees(own[index], part, (statistic,), rounded=worded)
+                for part in (data, block)
+                if len(part) > 1
+                for statistic in (np.sum, np.mean)
+            )
+        where = f"line {table.rows[row].line}, {quoted(table.rows[row].text)},"
+        if adds_up:
+            aside.append(row)
+        elif row == last and label in _ALWAYS:
+            aside.append(row)
             table.doubts.append(
-                f"line {table.rows[row].line}, {quoted(table.rows[row].text)}, is read as data, "
-                "since it does not add up, but may be a total; remove it, or say `totals: false`"
+                f"{where} is set aside as a total, but does not add up and may be data; say which "
+                "with `totals: true` or `totals: false`"
+            )
+        elif is_summary(label) and row < last:
+            table.doubts.append(
+                f"{where} is read as data, since it does not add up, but may be a total; remove "
+                "it, or say `totals: false`"
             )
     return aside
 
@@ -109,6 +121,9 @@ def suspect(table: Table, values: Floats, names: list[str]) -> Total | None:
     above, last = values[:-1], values[-1]
     if names and is_summary(names[-1]) and len(above):
         return Total(False, row, "is labelled like a total")
+    if names and _EXTREME.fullmatch(names[-1].casefold()) and len(above) > 1:
+        sums_up = any(_agrees(last, above, (one,), rounded=True) for one in _STATISTICS[3:])
+        return Total(False, row, "sums up the rows above") if sums_up else None
     telling = int(((above != 0).sum(axis=0) >= 2).sum())
     if not telling or not last.any():
         return None

@@ -47,7 +47,7 @@ class TableFile(Model):
     """The columns of data, in order: their heads, or their numbers from 1."""
     header: bool | None = None
     """Whether a first row of numbers is a header."""
-    labels: Literal[False] | StrictInt | str | None = None
+    labels: bool | StrictInt | str | None = None
     """The column that labels the rows, or false to read rows and columns by position."""
     totals: bool | None = None
     """Whether the last row is a total."""
@@ -60,6 +60,11 @@ class TableFile(Model):
     @classmethod
     def _one_or_more(cls, value: Any) -> Any:
         return [value] if isinstance(value, str | int) else value
+
+    @field_validator("labels")
+    @classmethod
+    def _true_by_default(cls, value: Any) -> Any:
+        return None if value is True else value
 
 
 def names_file(value: Any) -> bool:

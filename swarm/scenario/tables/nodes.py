@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 
 from swarm.errors import InputError
 from swarm.files.labels import Axis, numbers_of, places
+from swarm.files.spelling import quoted
 from swarm.files.tables.reading import Labels
 from swarm.scenario.fields.agents import name_fault
-from swarm.scenario.tables.given import ROWS, Given
+from swarm.scenario.tables.given import COLUMNS, ROWS, Given
 
 
 def names_in(ways: Iterable[Labels]) -> list[str] | None:
@@ -28,6 +29,12 @@ def link(graph: Given, agents: Axis, count: int | None, generated: bool) -> None
         return
     known = [labels for labels, _ in agents.known]
     names = names_in(known)
+    for heads in graph.ways(COLUMNS):
+        if names and places(heads, Labels(names)):
+            graph.doubt(
+                f"{' and '.join(map(quoted, heads.values))} are read as its header, but may be a "
+                "link; say which with `header: true` or `header: false`"
+            )
     if (numbers := _by_label(ways, known) or _by_number(graph, count, names)) is not None:
         refs = [names[k] if names and k < len(names) else k for k in numbers]
         agent = dict(zip(ways[0].values, refs, strict=True))
