@@ -188,6 +188,8 @@ class Scenario(Model):
     def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
         """A checked copy with some settings changed, such as `{"network.loss": 0.3}`."""
         data = self._tables.with_units(self.to_dict(arrays=True))
+        if "max_time" not in self.stop.model_fields_set:
+            del data["stop"]["max_time"]  # Its default follows the settings.
         return self.read(data, settings, self._source, self._base, self._tables)
 
     def after(self, change: Mapping[str, Any]) -> "Scenario":
@@ -268,6 +270,7 @@ class Scenario(Model):
         if "max_time" not in self.stop.model_fields_set:
             needed = time_allowed(self.stop.max_time, self.radio, self.channel, self.events)
             self.stop = self.stop.model_copy(update={"max_time": needed})
+            self.stop.model_fields_set.remove("max_time")
         return self
 
     @field_validator("agents", mode="before")
