@@ -19,6 +19,8 @@ from swarm_broker.mqtt.frames import Framing
 from swarm_broker.mqtt.member import Member
 from swarm_broker.packets import HEADER_BYTES, Delivery, Send
 
+_LARGE_BYTES = 100_000
+
 
 class AgentProcess(Member):
     """Keeps its checkpoint under `state`. `crash(restart)` must kill this process."""
@@ -37,6 +39,7 @@ class AgentProcess(Member):
         self._allowed = self._running = False
         self._traffic: Counter[str] = Counter()
         self._saved_round = 0
+        self._largest_frame = _LARGE_BYTES
 
     async def load(self, assignment: Assignment) -> None:
         self._life, self._direct = assignment.life, assignment.networks == 0
@@ -88,6 +91,7 @@ class AgentProcess(Member):
             self._transmit_directly(sends)
         else:
             for frame in self.framing.pack(self.clock.now(), sends):
+                self._note_size(frame)
                 self.connection.publish(self._tx, frame)
 
     def record(self, records: list[dict[str, Any]]) -> None:
@@ -112,6 +116,11 @@ class AgentProcess(Member):
             if self._life:
                 self.report()
 
+    def _note_size(self, frame: bytes) -> None:
+        if len(frame) > self._largest_frame:
+            self._largest_frame = len(frame)
+            self._driver.allow_for(len(frame))
+
     def _save(self) -> None:
         # A missed checkpoint costs a restarted agent some rounds. That is no reason to stop.
         with contextlib.suppress(OSError):
@@ -128,4 +137,5 @@ class AgentProcess(Member):
                 self._traffic["bytes"] += HEADER_BYTES + len(body) + len(part)
         for peer, deliveries in batches.items():
             for frame in self.framing.pack(self.clock.now(), deliveries):
+                self._note_size(frame)
                 self.connection.publish(self.topics.rx(peer), frame)

@@ -22,6 +22,8 @@ _WAITING_WEIGHT = 0.1
 """How much time off the processor counts. On a crowded machine it is mostly others' turns."""
 
 _MOST_SLACK = 1.0
+_BYTES_A_SECOND = (20e6, 250e3)
+"""How fast a large message is taken to cross a broker, at best and at worst."""
 
 
 class Host(Protocol):
@@ -50,6 +52,7 @@ class Driver:
         self.lag = 0.0
         """Scenario seconds by which an overloaded machine is holding messages up. Timers wait
         twice this longer, or resends would add to the load that has delayed the answers."""
+        self._least_slack, self._most_slack = 0.0, _MOST_SLACK
         self._machine, self._host, self._clock, self._compute = machine, host, clock, compute
         self._loop = asyncio.get_running_loop()
         self._running = False
@@ -63,6 +66,11 @@ class Driver:
     def receive(self, deliveries: Iterable[Delivery]) -> None:
         """Deliveries before `start` or after `stop` are dropped."""
         self._feed(self._machine.receive, deliveries)
+
+    def allow_for(self, size: int) -> None:
+        """Messages have up to `size` bytes, whose real time on the way no link model includes."""
+        best, worst = (size / rate / self._clock.scale for rate in _BYTES_A_SECOND)
+        self._least_slack, self._most_slack = best, max(worst, _MOST_SLACK)
 
     def stop(self) -> None:
         """Give the machine no more input. A prox under way is abandoned."""
@@ -103,7 +111,7 @@ class Driver:
         self._alarm.set(out.wake + self._slack())
 
     def _slack(self) -> float:
-        return min(2 * self.lag, _MOST_SLACK)
+        return min(2 * self.lag + self._least_slack, self._most_slack)
 
     def _wake_if_due(self, now: float) -> None:
         if now >= self._machine.out.wake + self._slack():

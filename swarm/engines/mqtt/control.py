@@ -25,8 +25,8 @@ from swarm_broker.mqtt.probe import SIZE_SETTINGS, largest_payload
 from swarm_broker.mqtt.topics import Topics, member_name
 
 _LEAST_PERIOD = 0.25
-_REPORTS_A_SECOND = 40
-"""From all members together."""
+_REPORTS_A_SECOND, _NUMBERS_A_SECOND = 40, 400_000
+"""From all members together. An agent's report holds its vector."""
 _LEAST_SUSPICION = 3.0
 """Real seconds. Beats come once a second, so a shorter silence means nothing."""
 _STALL_SECONDS = 2.0
@@ -66,7 +66,10 @@ class ControlPlane:
         self._connection: Connection | None = None
         self._link: asyncio.Task[Any] | None = None
         self.address: Address | None = None
-        self._period = max(_LEAST_PERIOD, len(members) / _REPORTS_A_SECOND)
+        numbers = len(plan.specs) * plan.problem.size
+        self._period = max(
+            _LEAST_PERIOD, len(members) / _REPORTS_A_SECOND, numbers / _NUMBERS_A_SECOND
+        )
         self.suspicion = max(_LEAST_SUSPICION, 4 * self._period)
         """Real seconds after which a silence is worth a mention."""
         self.patience = max(options.wait, self.suspicion)

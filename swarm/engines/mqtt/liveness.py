@@ -28,6 +28,7 @@ class FailureDetector:
         if control.online and control.broker_silence > self._broker_limit:
             return f"{self._silent_broker()}. Allow longer with --wait."
         late = [] if started else control.silent(wait)
+        late = [m for m in late if m.state == "empty" or control.silence(m) > control.patience]
         if not late or control.broker_silence > control.suspicion:
             return None
         if unserved := [m for m in late if m.state == "assigned" and m.asked > 1]:

@@ -77,6 +77,13 @@ async def test_a_slow_agent_takes_a_multiple_of_its_nominal_time():
     assert await toy.run() >= 0.099
 
 
+async def test_timers_wait_while_a_large_message_is_on_its_way():
+    toy = Toy(lambda: time.sleep(0.2), rounds=1)
+    toy.driver.allow_for(10**9)
+    await toy.run()
+    assert toy.beats == 0
+
+
 class PanicException(BaseException):
     """What a solver written in Rust raises."""
 
