@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 TICK = 0.04
 """Real seconds for which a paced simulation sleeps when it is ahead."""
 FLUSH_EVERY = 0.08
+NOTICE = 0.25
+"""Real seconds by which an action on `mqtt` lies ahead, so that every process hears in time."""
 ROUNDS_A_SECOND = 4
 """What the speed is chosen for, unless it is given."""
 LULL_SECONDS, LULL_ROUNDS = 2.0, 20
@@ -37,6 +39,8 @@ class Steering:
         self._script = script
         self._queue: SimpleQueue[tuple[Action, Future[float]]] = SimpleQueue()
         self._closed = False
+        self._acted_at = -1.0
+        """The time of the last action. The next one waits until that has passed."""
 
     def submit(self, request: Action | Pace) -> "Future[float]":
         """The future gives the scenario time of the action, or raises `SwarmError`."""
@@ -84,15 +88,18 @@ class MqttSteering(Steering):
         """For `EngineOptions.attach`."""
 
         def act(action: Action) -> float:
-            if (at := round(monitor.clock.now(), 6)) <= 0:
+            if (now := monitor.clock.now()) <= 0:
                 raise InputError("The agents have not started yet.")
             if not self._networks and not isinstance(action, Crash | Restart):
                 raise InputError("That needs the network layer, which --networks 0 bypasses.")
+            at = round(now + NOTICE / monitor.clock.scale, 6)
             monitor.intervene(self._script.add(action, at))
+            self._acted_at = at
             return at
 
         def serve() -> None:
-            self._serve_one(act)
+            if monitor.clock.now() > self._acted_at:
+                self._serve_one(act)
 
         monitor.revivable = True
         monitor.checks.append(serve)
@@ -109,7 +116,6 @@ class SimSteering(Steering):
         self._audience, self._round_time = audience, round_time
         self._horizon = 0.0
         self._on_air: list[Change] = []
-        self._acted_at = -1.0
         self._ticked = self._flushed = math.nan
 
     def submit(self, request: Action | Pace) -> "Future[float]":
