@@ -18,7 +18,11 @@ from swarm.files.spelling import quoted, respell, suggest
 
 _SECTIONS = ("STOCH", "NAME", "INDEP", "BLOCKS", "SCENARIOS")
 _MODES = ("REPLACE", "ADD", "MULTIPLY")
-_BOUNDS = {"LO": ("lower",), "UP": ("upper",), "FX": ("lower", "upper")}
+_BOUNDS: dict[str, tuple[Literal["lower", "upper"], ...]] = {
+    "LO": ("lower",),
+    "UP": ("upper",),
+    "FX": ("lower", "upper"),
+}
 _ROUNDING = 0.011
 """How far from 1 probabilities may add up: thirds are written as 0.33."""
 

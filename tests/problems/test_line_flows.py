@@ -80,8 +80,11 @@ def test_a_large_case_meets_the_limits_that_it_held_back(small, monkeypatch):
     fields = small[2] | {"scenarios": [{}, {"demand_scale": 0.9}, {}], "agglomerate": 2}
     problem = commitment(**fields)
     optimum, run = problem.reference().objective, drive(problem, tolerance=1e-3, every=2)
-    assert (run.status, run.answer.objective) == ("converged", pytest.approx(optimum, rel=1e-3))
-    assert run.answer.bound <= optimum * (1 + 1e-9)
+    assert (run.status, run.decisions[-1].objective) == (
+        "converged",
+        pytest.approx(optimum, rel=1e-3),
+    )
+    assert run.decisions[-1].bound <= optimum * (1 + 1e-9)
     assert max(line["loading"] for line in run.answer.details["lines"]) == pytest.approx(1)
 
 

@@ -111,8 +111,9 @@ class BinaryRelaxation:
             self._term, self._value = linear_term(node, self._lazy), 0.0
         if self._value < math.inf and self._findings[0].bound < math.inf:
             try:
-                x, self._value, _ = self._term.solve(y, step)
-                return x
+                solution = self._term.solve(y, step)
+                self._value = solution.value
+                return solution.x
             except NoMinimum:
                 pass
         self._value = math.inf

@@ -16,6 +16,7 @@ one is `held` (at a bound, or at 0) and the other is an output, which must stay 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +37,7 @@ _LOOSER = 1000
 """The first pass overlooks so many times the final error, lest it pivot on rounding."""
 _FLATTEST = 1e-16
 """The least square of a move in the shared variables that is told from none."""
-_SIMPLEX = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_SIMPLEX: dict[str, Any] = {f"{side}_feasibility_tolerance": 1e-10 for side in ("primal", "dual")}
 
 
 class LinearProx:

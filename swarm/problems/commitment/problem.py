@@ -59,7 +59,11 @@ class CommitmentProblem(SolvedByAgents):
             for t, end in zip(terms, ends, strict=True)
         ]
         program = join([self.programs[term] for term in terms]).to_wire()
-        data = {"term": "commitment", "program": program, "lazy": np.concatenate(lazy)}
+        data: dict[str, Any] = {
+            "term": "commitment",
+            "program": program,
+            "lazy": np.concatenate(lazy),
+        }
         if self.integer:
             search = {"agents": self.agents, "max_nodes": self.max_nodes, "leading": self.size // 2}
             data |= {"term": "binary", **search}
