@@ -133,8 +133,15 @@ class RadioSettings(Model):
 
     def warnings(self) -> list[str]:
         """What in the recording could be read in two ways."""
-        key, recording = "trace" if self.trace else "tracks", self.recording
-        return [f"radio.{key}: {doubt}" for doubt in recording.doubts] if recording else []
+        if (recording := self.recording) is None:
+            return []
+        doubts = list(recording.doubts)
+        if self.start is None and recording.begins > max(60.0, recording.end / 2):
+            doubts.append(
+                f"nothing happens until {recording.begins:g} s; skip that with radio.start, and "
+                "if the times are a spreadsheet's day numbers, head their column `time (d)`"
+            )
+        return [f"radio.{'trace' if self.trace else 'tracks'}: {doubt}" for doubt in doubts]
 
     def graph(self, roster: Roster) -> nx.Graph:
         """The graph of a `topology`, `links` or `positions`, on the agents' numbers."""

@@ -25,6 +25,7 @@ LIBRARY = [
     "bursty_jamming",
     "satellite_latency",
     "acoustic_bandwidth",
+    "ferry",
     "straggler",
     "partition_and_heal",
     "attrition",

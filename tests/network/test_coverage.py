@@ -123,3 +123,10 @@ def test_total_loss_by_distance_ends_the_range():
     graph, spec = surveyed(3, radio=radio, channel=channel)
     assert (sorted(graph.edges), spec.hears(0, 2)) == ([(0, 1), (1, 2)], False)
     assert spec.link(0, 1).loss == pytest.approx(0.05 + 0.95 / 7)
+
+
+def test_a_recording_that_begins_late_draws_a_warning(tmp_path):
+    rows = [(45352.5, 0, 0, 0), (45352.5, 1, 5, 0), (45352.6, 1, 50, 0)]
+    radio = {"tracks": table(tmp_path / "t.csv", "time,agent,x,y", rows), "range": 10}
+    assert "nothing happens until 45352.5 s" in load(quadratic(2, radio=radio)).warnings[0]
+    assert not load(quadratic(2, radio=radio | {"start": 45352})).warnings

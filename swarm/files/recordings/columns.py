@@ -1,6 +1,7 @@
 """The columns that traces and tracks have in common: times, and the labels of agents."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import TypeAlias
@@ -118,6 +119,7 @@ class Labels:
         self._numbers: dict[str, int] = {}
 
     def number(self, label: str, place: Callable[[], str]) -> int:
+        label = unicodedata.normalize("NFC", label)
         if re.fullmatch(r"\d{1,9}([.,]0*)?", label):
             label = str(int(re.split("[.,]", label)[0]))
         if label not in self._numbers:

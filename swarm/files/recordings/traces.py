@@ -54,6 +54,8 @@ class Trace:
     notes: list[str] = field(default_factory=list)
     """How the file was read."""
     doubts: list[str] = field(default_factory=list)
+    begins: float = 0.0
+    """The time of the file's earliest row."""
 
     @property
     def end(self) -> float:
@@ -81,20 +83,19 @@ def read_trace(path: Path, frequency: int | None = None) -> Trace:
     src, dst, loss, latency, bandwidth = map(np.concatenate, zip(*parts, strict=True))
     time = times.seconds()
     # Nothing is known of the time before the first rows, so they stand for it.
-    time[time == time.min()] = min(0.0, time.min())
+    begins = float(time.min())
+    time[time == begins] = min(0.0, begins)
     order = np.lexsort((time, dst, src))
-    extras = (None if np.isnan(values).all() else values[order] for values in (latency, bandwidth))
-    latencies, bandwidths = extras
     return Trace(
         labels.places,
         src[order],
         dst[order],
         time[order],
         loss[order],
-        latencies,
-        bandwidths,
-        [],
-        [*doubts],
+        latency=None if np.isnan(latency).all() else latency[order],
+        bandwidth=None if np.isnan(bandwidth).all() else bandwidth[order],
+        doubts=list(doubts),
+        begins=begins,
     )
 
 

@@ -39,6 +39,10 @@ class Movement:
     doubts: list[str] = field(default_factory=list)
 
     @property
+    def begins(self) -> float:
+        return min(float(rows[0, 0]) for rows in self.waypoints)
+
+    @property
     def end(self) -> float:
         return max(float(rows[-1, 0]) for rows in self.waypoints)
 
