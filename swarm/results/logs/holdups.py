@@ -3,7 +3,8 @@
 Adding up waits misleads: behind one slow agent, everybody waits for a neighbour. So the run is
 walked backwards along its critical path. From an agent's round the walk steps to the neighbour
 whose message came last, then to the round that sent it, and so on back to the start. Each second
-of the path belongs to one solver or one link.
+of the path belongs to one solver or one link. Time in which the swarm had its answer, and sat idle
+until a crash or new data, is on nobody's account.
 """
 
 from bisect import bisect_right

@@ -90,7 +90,7 @@ function draw(id, traces, layout, nothing = "Nothing to show") {
     legend: {
       orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal",
       // In a narrow figure, entries of the usual size would stand one to a line.
-      ...(byId(id).clientWidth < 640 && { font: { size: 11 }, itemsizing: "constant", xref: "container", x: 0.01 }),
+      ...(byId(id).clientWidth < 640 && { font: { size: 11 }, x: -0.14, xanchor: "left" }),
     },
     hovermode: "closest",
     hoverlabel: { namelength: -1 },

@@ -69,7 +69,7 @@ function drawFigures() {
       truth: { x: known.map(([at]) => at), error: known.map(([, error]) => error) },
     }, {
       xaxis: axis(AXIS_TITLES.time, { range: [0, last] }), yaxis: { range: errorRange() },
-      until: time, end: last, height: MAP.channel ? 270 : 340,
+      until: time, end: last, height: MAP.channel ? 270 : 380,
     });
     if (MAP.channel) {
       // A long run logs only some stretches of packets, and the latest one stays on show.

@@ -72,7 +72,12 @@ class SwarmMap {
     byId("unused").addEventListener("input", () => this.show(this.state));
     byId("zoom-in").addEventListener("click", () => this.#zoom(1.6));
     byId("zoom-out").addEventListener("click", () => this.#zoom(1 / 1.6));
-    new ResizeObserver(() => this.state && this.show(this.state)).observe(this.box);
+    const measure = () => {
+      this.size = { width: this.box.clientWidth, height: this.box.clientHeight };
+      if (this.state) this.show(this.state);
+    };
+    new ResizeObserver(measure).observe(this.box);
+    measure();
     this.frame();
   }
 
@@ -87,7 +92,13 @@ class SwarmMap {
     this.state = state;
     this.#project();
     const points = state.agents.map(({ place }) => this.toScreen(place));
-    if (String(points) !== String(this.points)) this.#routes.clear();
+    const moved = points.map(([x, y], id) => x !== this.points?.[id][0] || y !== this.points[id][1]);
+    if (moved.includes(true)) {
+      // An arc depends on where everyone is, and a line only on its ends.
+      for (const link of this.#routes.keys()) {
+        if (AGENTS.length <= MOST_NAMED || moved[link.a] || moved[link.b]) this.#routes.delete(link);
+      }
+    }
     this.points = points;
     this.links = state.links.filter(({ style }) => style && (style !== "unused" || byId("unused").checked));
     this.#drawLinks();
@@ -107,7 +118,7 @@ class SwarmMap {
         const [share, bend] = [step / 12, 0.6 * (step / 12) * (1 - step / 12)];
         return [from[0] + share * dx + bend * dy, from[1] + share * dy - bend * dx].map((c) => Math.round(10 * c) / 10);
       });
-      this.#routes.set(link, { points, d: `M${points.join(" ")}` });
+      this.#routes.set(link, { points, d: `M${points.map(([x, y]) => `${x},${y}`).join(" ")}` });
     }
     return this.#routes.get(link);
   }
@@ -122,7 +133,7 @@ class SwarmMap {
   }
 
   #project() {
-    const { clientWidth: width, clientHeight: height } = this.box;
+    const { width, height } = this.size;
     const { zoom, x, y } = this.#view;
     const [[left, right], [bottom, top]] = this.bounds;
     const tall = height - (width < 480 ? 62 : 44);
@@ -164,7 +175,11 @@ class SwarmMap {
     const { group, halo, ring, body, label } = this.dots[id];
     const r = this.radius;
     const named = AGENTS.length <= MOST_NAMED * this.#view.zoom ** 2 * (this.size.width < 480 ? 0.5 : 1);
-    setAll(group, { transform: `translate(${this.points[id]})`, "data-state": state });
+    const [x, y] = this.points[id];
+    const look = `${x} ${y} ${r} ${state} ${air} ${progress} ${named || this.selected?.agent === id}`;
+    if (look === group.look) return;
+    group.look = look;
+    setAll(group, { transform: `translate(${x} ${y})`, "data-state": state });
     setAll(halo, { r: air ? 2 * r + 6 : 0, fill: HALOS[air] ?? "none", "fill-opacity": 0.5 });
     setAll(ring, { r: 1.3 * r + 0.5, "stroke-width": 0.4 * r, "stroke-dasharray": `${progress.toFixed(2)} 1` });
     setAll(body, agentShape(state, r));

@@ -39,8 +39,8 @@ class Player {
       const began = performance.now();
       this.#showControls();
       show(this.time);
-      // The run may share this machine, so a picture takes at most a quarter of the time.
-      restUntil = now + Math.max(28, 4 * (performance.now() - began));
+      // The run may share this machine, so a picture takes at most half of the time.
+      restUntil = now + Math.max(28, 2 * (performance.now() - began));
     };
     requestAnimationFrame(frame);
   }
