@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from swarm.errors import InputError
 from swarm.files.mps_records import Record, read_records
@@ -79,6 +78,8 @@ class LinearModel:
         """Whether the objective curves the right way: a factorisation has only positive pivots."""
         if not self.hessian.count_nonzero():
             return True
+        from scipy.sparse.linalg import splu
+
         scaled = self.hessian / (abs(self.hessian).max() * (-1 if self.maximise else 1))
         shifted = sparse.csc_array(scaled + 1e-10 * sparse.eye_array(len(self.columns)))
         try:

@@ -11,6 +11,7 @@ from swarm.errors import SwarmError
 from swarm.problems.base import Answer
 from swarm.problems.consensus import relative
 from swarm_agents.runtime.machine import Status
+from swarm_agents.solvers.highs import cost_unit
 from swarm_agents.solvers.program import Program, as_bounds, join
 from swarm_agents.wire.serialization import Array
 
@@ -33,7 +34,8 @@ def solve_extensive_form(programs: Sequence[Program], size: int, integer: bool =
             options={"mip_rel_gap": 1e-8, "time_limit": 600.0 if integer else math.inf},
         )
 
-    result = solve(whole.q)
+    unit = cost_unit(whole.q)
+    result = solve(whole.q / unit)
     if result.x is None or result.status > 1:
         if result.status == _INFEASIBLE or "nbounded" in result.message:
             empty = solve(0 * whole.q).status == _INFEASIBLE
@@ -42,7 +44,7 @@ def solve_extensive_form(programs: Sequence[Program], size: int, integer: bool =
     point = np.zeros(size)
     point[whole.index] = (result.x.round() if integer else result.x)[: len(whole.index)] + 0.0
     bound = result.mip_dual_bound if integer else result.fun
-    return Answer(point.tolist(), result.fun + whole.offset, bound + whole.offset)
+    return Answer(point.tolist(), unit * result.fun + whole.offset, unit * bound + whole.offset)
 
 
 def best_plan(statuses: Mapping[int, Status]) -> Answer:

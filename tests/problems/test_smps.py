@@ -175,16 +175,16 @@ def test_a_sample_follows_the_probabilities_and_branches_in_each_period(tmp_path
     assert all(len(index) > len(tree.first) for index in tree.layout.indices)
 
 
-def location(folder, seed):
+def location(folder, seed, unit=1):
     """Open some of four sites, then assign three clients to them, all in whole numbers."""
     random = np.random.default_rng(seed)
     rent, gain = random.integers(20, 40, 4), random.integers(5, 40, (3, 4))
     need, shows = random.integers(3, 8, (3, 4)), random.random((4, 3)) < 0.7
     lines = ["ROWS", " N cost", *(f" L cap{j}" for j in range(4))]
     lines += [*(f" L one{i}" for i in range(3)), "COLUMNS", " M 'MARKER' 'INTORG'"]
-    lines += [f" open{j} cost {rent[j]} cap{j} -10" for j in range(4)]
+    lines += [f" open{j} cost {unit * rent[j]} cap{j} -10" for j in range(4)]
     for i, j in np.ndindex(3, 4):
-        lines += [f" y{i}{j} cost {-gain[i, j]} cap{j} {need[i, j]}", f" y{i}{j} one{i} 1"]
+        lines += [f" y{i}{j} cost {-unit * gain[i, j]} cap{j} {need[i, j]}", f" y{i}{j} one{i} 1"]
     stoch = "SCENARIOS DISCRETE"
     for number, row in enumerate(shows):
         stoch += f"\n SC s{number} ROOT 0.25 later"
@@ -209,6 +209,13 @@ def test_binary_columns_are_solved_by_branch_and_bound(tmp_path, seed):
     assert {round(value, 6) for own in result.variables for value in own.values()} <= {0, 1}
     assert len(result.variables[0]) == 16
     assert build(**problem, relax=True).reference().objective < optimum - 0.1
+
+
+def test_tiny_costs_do_not_let_every_plan_pass(tmp_path):
+    problem, optimum = location(tmp_path, 1, unit=1e-8)
+    result = swarm.run({"problem": problem}, "sim", reference=True)
+    assert (result.status, 1e8 * result.objective) == ("converged", pytest.approx(optimum))
+    assert 1e8 * result.reference["objective"] == pytest.approx(optimum)
 
 
 def test_other_integers_are_refused_by_name_unless_relaxed(tmp_path):

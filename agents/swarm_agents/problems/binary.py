@@ -224,4 +224,5 @@ def build(data: dict[str, Any], tolerance: float) -> Search:
     program = Program.from_wire(data["program"])
     lazy = LazyRows.of(program, data.get("lazy", ()))
     relaxation = BinaryRelaxation(program, data["leading"], lazy, tolerance)
+    relaxation.stake = data.get("stake", math.inf)
     return Search(relaxation, data["agents"], tolerance, data["max_nodes"], patience=4)

@@ -30,6 +30,13 @@ class Basis(NamedTuple):
     multipliers: Array
 
 
+def cost_unit(costs: Array) -> float:
+    """A power of 2 to divide small costs by: HiGHS takes any below 1e-7 for none."""
+    if not (sizes := np.abs(costs[costs != 0])).size:
+        return 1.0
+    return min(1.0, 2.0 ** math.floor(math.log2(max(np.median(sizes), 1e-4 * sizes.max()))))
+
+
 class Highs:
     """`whole` makes the integer variables so. `options` are HiGHS's own."""
 
@@ -39,10 +46,10 @@ class Highs:
         self._lazy, self._taken = lazy, 0
         program = program if lazy is None else lazy.without(program)
         program, self._low, self._high = as_bounds(program)
-        self._whole = whole
+        self._whole, self._unit = whole, cost_unit(program.q)
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = program.A.shape
-        model.col_cost_, model.offset_ = program.q, program.offset
+        model.col_cost_, model.offset_ = program.q / self._unit, program.offset / self._unit
         model.col_lower_, model.col_upper_ = self._low, self._high
         model.row_lower_, model.row_upper_ = program.low, program.high
         matrix = model.a_matrix_
@@ -62,7 +69,8 @@ class Highs:
 
     def price(self, costs: Array) -> None:
         """Set the costs of the first variables."""
-        self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        places = np.arange(len(costs), dtype=np.int32)
+        self._highs.changeColsCost(len(costs), places, costs / self._unit)
 
     def confine(self, low: Array, high: Array) -> None:
         """Keep the first variables within these limits, as well as their own bounds."""
@@ -80,7 +88,7 @@ class Highs:
             return None
         basic = np.array([status == _BASIC for status in (*basis.col_status, *basis.row_status)])
         values = np.array([*solution.col_value, *solution.row_value])
-        return Basis(basic, values, np.array([*solution.col_dual, *solution.row_dual]))
+        return Basis(basic, values, self._unit * np.array([*solution.col_dual, *solution.row_dual]))
 
     def solve(self) -> Vertex:
         """The cost must be bounded below, even without the lazy rows."""
@@ -103,6 +111,6 @@ class Highs:
         if status not in (_STATUS.kOptimal, _STATUS.kSolutionLimit):
             raise RuntimeError(f"HiGHS ended with {self._highs.modelStatusToString(status)}")
         found = info.primal_solution_status == 2 or status == _STATUS.kOptimal
-        value = info.objective_function_value if found else math.inf
+        value = self._unit * info.objective_function_value if found else math.inf
         z = np.array(self._highs.getSolution().col_value)
-        return Vertex(value, z, info.mip_dual_bound if self._whole else value)
+        return Vertex(value, z, self._unit * info.mip_dual_bound if self._whole else value)

@@ -47,16 +47,17 @@ class IntegerSmpsProblem(ConsensusProblem):
         super().__init__(groups, len(tree.layout.labels))
         self.tree, self.maximises = tree, tree.maximise
         self._max_nodes = max_nodes
+        self._costs = np.abs([program.q for program in tree.programs]).sum(axis=0)
 
     def recipe(self, agent: int) -> Recipe:
         program = join([self.tree.programs[term] for term in self.groups[agent]]).to_wire()
         search = {"agents": self.agents, "max_nodes": self._max_nodes, "leading": self.size}
-        return Recipe("consensus", {"term": "binary", "program": program, **search})
+        stake = float(self._costs.sum())
+        return Recipe("consensus", {"term": "binary", "program": program, "stake": stake, **search})
 
     def traits(self) -> Traits:
         """A column is worth about its own cost, or failing that a typical private column's."""
-        costs = np.abs([program.q for program in self.tree.programs]).sum(axis=0)
-        typical = costs[: self.size].mean() or costs.mean()
+        typical = self._costs[: self.size].mean() or self._costs.mean()
         return Traits(float(typical) / self.agents or 1.0)
 
     def estimate(self, point: Array, statuses: Mapping[int, Status]) -> float | None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveInt, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from swarm.errors import InputError
 from swarm.files.limits import MAX_AGENTS
@@ -15,8 +15,9 @@ from swarm.scenario.fields import InputFile, fault
 
 if TYPE_CHECKING:
     from swarm.files.mps import MpsFile
+    from swarm.files.smps_time import Periods
     from swarm.problems.base import Problem
-    from swarm.problems.smps.tree import ScenarioTree
+    from swarm.problems.smps.scenarios import Scenario
 
 _MOST_SCENARIOS = MAX_AGENTS
 _MOST_ENTRIES = 30_000_000
@@ -47,7 +48,7 @@ class SmpsSettings(ConsensusSettings):
 
     @field_validator("time", "stoch", mode="wrap")
     @classmethod
-    def _named(cls, value: Any, read: Any, info: ValidationInfo) -> Any:
+    def _named(cls, value: Any, read: Any) -> Any:
         return None if isinstance(value, _Beside) else read(value)
 
     @model_validator(mode="after")
@@ -68,9 +69,12 @@ class SmpsSettings(ConsensusSettings):
         return self
 
     def build(self, seed: int) -> "Problem":
+        core, periods, scenarios = self._read(seed)
+        # The solvers are slow to import, and a refusal need not wait for them.
         from swarm.problems.smps.problem import IntegerSmpsProblem, SmpsProblem
+        from swarm.problems.smps.tree import ScenarioTree
 
-        core, tree = self._read(seed)
+        tree = ScenarioTree(core, periods, scenarios)
         groups = self.groups([program.effort for program in tree.programs])
         if core.integer and not self.relax:
             if obstacle := tree.obstacle_to_branching():
@@ -85,12 +89,11 @@ class SmpsSettings(ConsensusSettings):
             raise InputError("problem.max_nodes: is only for integer columns; leave it out")
         return SmpsProblem(tree, groups)
 
-    def _read(self, seed: int) -> tuple["MpsFile", "ScenarioTree"]:
+    def _read(self, seed: int) -> tuple["MpsFile", "Periods", list["Scenario"]]:
         from swarm.files.mps import read_mps
         from swarm.files.smps_stoch import read_stoch
         from swarm.files.smps_time import read_time
         from swarm.problems.smps import scenarios
-        from swarm.problems.smps.tree import ScenarioTree
 
         assert self.time is not None and self.stoch is not None
         key = "file"
@@ -117,7 +120,7 @@ class SmpsSettings(ConsensusSettings):
             )
         else:
             chosen = scenarios.expand(distributions)
-        return core, ScenarioTree(core, periods, chosen)
+        return core, periods, chosen
 
 
 def _spelled(count: int) -> str:
