@@ -30,6 +30,25 @@ class LinkSpec(Struct, frozen=True):
     """How many designed links the peer has."""
     outage: float = 0.0
     """For how long the link may be away, and yet be waited for."""
+    place: int = 0
+    """Its place among the peer's designed links."""
+
+
+class CodecSpec(Struct, frozen=True):
+    name: Literal["float64", "float32", "adaptive", "bits", "top_k"]
+    amount: int = 0
+    """Of `bits`, or of `top_k`."""
+    feedback: bool = False
+    """Whether rounding errors are added to later messages."""
+
+
+class ModemSpec(Struct, frozen=True):
+    """What an agent knows of a shared channel."""
+
+    packet: int
+    overhead: int
+    lead: float
+    """How long it may take to answer the grant of a turn."""
 
 
 class AgentSpec(Struct, frozen=True, kw_only=True):
@@ -48,6 +67,15 @@ class AgentSpec(Struct, frozen=True, kw_only=True):
     method: str = "splitting"
     """As `methods.load` takes it."""
     mode: Literal["lockstep", "async", "auto"] = "auto"
+    codec: CodecSpec | None = None
+    """With one, agents send compact packets. Without, frames with a full header."""
+    channel: ModemSpec | None = None
+    broadcast: bool = False
+    """Whether to run the method in the form that `by_broadcast` gives."""
+    mean_weight: float = 1.0
+    """Of the swarm's links."""
+    parent: int | None = None
+    """On the way to a hub."""
     copies: bool = False
     """Whether a link that loses messages gets each one several times."""
     alpha: float

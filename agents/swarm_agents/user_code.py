@@ -16,9 +16,32 @@ class UserCodeError(PlainError):
     """The user's code failed, or returned something unusable."""
 
 
+_imported: dict[str, tuple[Path, Path, bytes]] = {}
+"""The modules that users' files took from beside them: the folder, the file in it, and its text."""
+
+
 def load_file(path: Path) -> ModuleType:
-    """Run a file once for each version of its text. It can import the modules beside it."""
-    return _run(path, path.read_bytes())
+    """Run a file once for each version of its text, and of the modules beside it that it imports.
+
+    A notebook or a Dask worker outlives an edit, and must not go on with the old module.
+    """
+    folder = path.parent
+    twins = ((folder / file, text) for _, file, text in _imported.values())
+    if any(twin.is_file() and twin.read_bytes() != text for twin, text in twins):
+        _run.cache_clear()
+        while _imported:
+            name, (home, _, _) = _imported.popitem()
+            sys.modules.pop(name, None)
+            if home != folder and str(home) in sys.path[1:]:
+                sys.path.remove(str(home))
+    before = set(sys.modules)
+    module = _run(path, path.read_bytes())
+    for name in sys.modules.keys() - before:
+        stem = name.replace(".", "/")
+        for file in (Path(f"{stem}.py"), Path(stem, "__init__.py")):
+            if getattr(sys.modules[name], "__dict__", {}).get("__file__") == str(folder / file):
+                _imported[name] = folder, file, (folder / file).read_bytes()
+    return module
 
 
 @lru_cache(maxsize=16)

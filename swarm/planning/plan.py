@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
+from msgspec.structs import replace
 
 from swarm.designs.build import build_design
 from swarm.designs.context import DesignContext, LinkQuality
@@ -16,6 +17,7 @@ from swarm.formatting import format_duration
 from swarm.planning.method import check_gradient, method_class
 from swarm.planning.specs import make_specs
 from swarm.planning.topology import wire
+from swarm.planning.wire import codec_spec, value_bits
 from swarm.problems.base import Problem
 from swarm.scenario.compile import survey
 from swarm.scenario.model import Scenario
@@ -65,6 +67,7 @@ def make_plan(scenario: Scenario) -> Plan:
             else:
                 design = wire(label, kind, scenario.design, context)
             design_time = time.perf_counter() - began
+            network = _with_turns(network, design)
             specs = make_specs(scenario, kind, problems, design, network)
         for _, posed in problems:
             check_gradient(label, kind, specs[0], posed)
@@ -79,8 +82,18 @@ def make_plan(scenario: Scenario) -> Plan:
             specs=specs,
             network=network,
             compute=scenario.compute_times(problem.agents),
-            warnings=_warnings(scenario, specs[0]),
+            warnings=[*scenario.warnings, *_warnings(scenario, specs[0])],
         )
+
+
+def _with_turns(network: NetworkSpec, design: Design) -> NetworkSpec:
+    """An agent may solve in its turn if that takes no longer than half a message does."""
+    channel, context = network.channel, design.context
+    if channel is None:
+        return network
+    longest = channel.airtime(context.message_bytes) / 2
+    lead = max((time for time in context.compute if time <= longest), default=0.0)
+    return replace(network, channel=replace(channel, turns=design.turns, lead=lead))
 
 
 def _warnings(scenario: Scenario, spec: AgentSpec) -> list[str]:
@@ -133,6 +146,7 @@ def _survey(scenario: Scenario, problem: Problem) -> tuple[DesignContext, Networ
         seed=scenario.seed,
         channel=network.channel,
         network=network,
+        value_bits=value_bits(codec_spec(scenario), problem.size),
         unchecked=scenario.algorithm.unchecked,
     )
     return context, network

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from scipy.sparse.linalg import eigsh
 
@@ -16,16 +17,21 @@ from swarm.errors import InputError
 from swarm.files.spelling import quoted, suggest
 from swarm.planning import steps
 from swarm.planning.topology import Wiring
+from swarm.planning.wire import codec_spec
 from swarm.problems.base import Problem
 from swarm.scenario.algorithm import AlgorithmSettings
 from swarm.scenario.model import Scenario
 from swarm_agents.methods import BUILT_IN
 from swarm_agents.methods.base import Defaults, Facts, Method
+from swarm_agents.runtime.broadcast import TURNS_A_BEAT
+from swarm_agents.runtime.links import PATROLS
 from swarm_agents.runtime.schedules.deadlines import GRACE
-from swarm_agents.spec import AgentSpec, LinkSpec
+from swarm_agents.spec import AgentSpec, LinkSpec, ModemSpec
 from swarm_broker.network import NetworkSpec
 
 SUSPECT_ROUNDS = 12
+UNCOLLIDED = 0.4
+"""The share of messages that escape collision under CSMA and ALOHA, with hidden senders."""
 
 
 def make_specs(
@@ -38,14 +44,23 @@ def make_specs(
     settings, problem = scenario.algorithm, problems[0][1]
     links = _links(design, network)
     defaults, adaptation = _steps(settings, kind, design, problem)
+    codec, channel = codec_spec(scenario), network.channel
+    inexact = codec is not None and codec.name in ("bits", "top_k")
+    hub = design.hub if isinstance(design, Wiring) else None
+    parents = {} if hub is None else dict(nx.bfs_predecessors(nx.Graph({hub: []} if not design.links else design.links), hub))
+    weights = [max(abs(link.z), abs(link.w)) for own in links for link in own]
     common: dict[str, Any] = {
         "rank": ranks(design.order).tolist(),
         "method": settings.method,
         "mode": _mode(settings, kind),
-        "copies": settings.mode == "auto",
+        "codec": codec,
+        "channel": channel and ModemSpec(channel.packet, channel.overhead, channel.lead),
+        "broadcast": codec is not None and settings.broadcast is not False,
+        "mean_weight": sum(weights) / len(weights) if weights else 1.0,
+        "copies": settings.mode == "auto" and codec is None,
         "alpha": defaults.alpha if settings.alpha == "auto" else settings.alpha,
         "gamma": defaults.gamma if settings.gamma == "auto" else settings.gamma,
-        "may_diverge": settings.unchecked
+        "may_diverge": settings.unchecked or inexact
         or not kind.needs.skips
         or settings.method not in BUILT_IN,
         "seed": scenario.seed,
@@ -61,6 +76,7 @@ def make_specs(
             id=agent,
             links=links[agent],
             radio=network.reach(agent),
+            parent=parents.get(agent),
             recipe=problem.recipe(agent),
             changes=[(at, changed.recipe(agent)) for at, changed in problems[1:]],
             options=_options(settings, defaults, agent),
@@ -142,12 +158,15 @@ def _timers(
     burst = min(max((network.link(*pair).burst for pair in design.links), default=1.0), 10.0)
     silence = max(1.0, SUSPECT_ROUNDS * burst * round_time)
     suspect_after = settings.suspect_after or silence * (10 if settings.mode == "lockstep" else 1)
+    if network.channel is not None:  # Agents allow for losses themselves, and count in turns.
+        silence = max(1.0, PATROLS * TURNS_A_BEAT * round_time)
+        suspect_after = max(settings.suspect_after or silence, PATROLS * round_time)
     # Eight heartbeats go out in that time. They must not outnumber the values, or fill a link.
     ways = [design.context.link(near, link.peer) for near, own in enumerate(links) for link in own]
     narrowest = max((link.sending(64) for link in ways), default=0.0)
     suspect_after = max(suspect_after, min(silence, max(0.01, round_time, 24 * narrowest)))
     if isinstance(design, Wiring) and design.hub is not None:
-        round_time, root = slowest, design.hub
+        round_time, root = round_time if network.channel else slowest, design.hub
     elif isinstance(design, Wiring):
         round_time = max(design.round_time, (1 + GRACE * kind.needs.slots) * slowest / 2)
     return {
@@ -172,9 +191,14 @@ def _links(design: Design, network: NetworkSpec) -> list[list[LinkSpec]]:
         ways = [(near, far, context.link(near, far)) for near, far in ((i, j), (j, i))]
         trip = sum(link.latency + link.sending(size) for _, _, link in ways)
         trip += (network.link(i, j).jitter + network.link(j, i).jitter) / 2
+        places = {i: len(links[i]), j: len(links[j])}
         outage = 1.5 * network.longest_outage(i, j)
         for near, far, link in ways:
             roomy = link.sending(size) <= ROOMY * trip
             back = trip + context.compute[far]
-            links[near].append(LinkSpec(far, z, w, back, link.loss, roomy, degrees[far], outage))
+            loss = link.loss
+            if network.channel is not None:
+                through = (1 - loss ** (1 / max(network.link(near, far).burst, 1))) ** context.packets
+                loss = 1 - through * (1 if network.channel.access == "tdma" else UNCOLLIDED)
+            links[near].append(LinkSpec(far, z, w, back, loss, roomy, degrees[far], outage, places[far]))
     return links

@@ -9,9 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from swarm.files.limits import MAX_FILE_BYTES
+from swarm.scenario.fields import StoredMatrix
 from swarm_agents.methods import PICKLED
 
 INPUTS = "inputs"
+_SPELLED_OUT = 1000
+"""The most entries of a matrix that is written into the scenario, and not to a file."""
 
 
 class Inputs:
@@ -20,11 +23,14 @@ class Inputs:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._homes: dict[Path, Path] = {}
+        self._matrices = 0
 
     def localise(self, value: Any) -> Any:
         """Plain values for a dumped scenario, with each file copied here and named by its copy."""
         if isinstance(value, Path):
             return self._copy(value, value.parent)
+        if isinstance(value, StoredMatrix):
+            return value.plain() if value.data.size <= _SPELLED_OUT else self._save(value)
         if isinstance(value, dict):
             return {
                 key: self._code(item, value.get("arguments") or value.get("options"))
@@ -35,6 +41,11 @@ class Inputs:
         if isinstance(value, list | tuple):
             return [item if type(item) is float else self.localise(item) for item in value]
         return value.tolist() if hasattr(value, "tolist") else value
+
+    def _save(self, matrix: StoredMatrix) -> str:
+        self._matrices += 1
+        file = matrix.save(self._folder / INPUTS / "_matrices" / str(self._matrices))
+        return file.relative_to(self._folder).as_posix()
 
     def _code(self, named: Any, arguments: Any) -> Any:
         file, _, function = str(named).rpartition(":")

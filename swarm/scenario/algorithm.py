@@ -77,6 +77,9 @@ class AlgorithmSettings(Model):
     `async` and waits longer if progress stalls."""
     codec: Literal["float64", "float32", "adaptive"] | FixedBits | TopK | None = None
     """How numbers are sent. Unless given, `adaptive` with a `channel` and `float64` without."""
+    broadcast: bool | None = None
+    """Whether the method sends one vector for all neighbours, if it has such a form. Unless given,
+    it does with a `channel`, and with any codec but `float64`."""
     alpha: Annotated[float, Field(ge=1e-30, le=1e30)] | Literal["auto"] = "auto"
     """The step. `auto` starts from the scale of the data and adapts as the run goes."""
     gamma: Annotated[float, Field(gt=0, le=1e30)] | Literal["auto"] = "auto"

@@ -34,10 +34,13 @@ class Admm(Method):
         for (j, q), their_alpha in zip(heard.items(), heard.notes, strict=True):
             q += (rho[j] - self.penalty(j, their_alpha)) * self.x
             z[j] += self.gamma * (q - z[j])
+        self.solve(z, rho)
+        return {j: 2 * rho[j] * self.x - z[j] for j in rho}
+
+    def solve(self, z: dict[int, Array], rho: dict[int, float]) -> None:
         total = sum(rho.values()) or 1 / self.alpha
         self.x = self.prox(np.sum([*z.values()], axis=0) / total if z else self.x, 1 / total)
         self.u |= {j: z[j] - rho[j] * self.x for j in rho}
-        return {j: 2 * rho[j] * self.x - z[j] for j in rho}
 
     def relink(self) -> Message:
         self.u = {j: np.zeros(self.size) for j in self.mixing} | self.u
@@ -57,3 +60,9 @@ class Admm(Method):
         gap = min(facts.spectrum()[0] / 2, 1.0)
         step = 0.8 * math.sqrt(gap * (2 - gap)) if facts.links else 1.0
         return Defaults(step / facts.curvature, 0.9 if facts.smooth else 0.8)
+
+    @classmethod
+    def by_broadcast(cls) -> type[Method]:
+        from swarm_agents.methods.broadcast_admm import BroadcastAdmm
+
+        return BroadcastAdmm

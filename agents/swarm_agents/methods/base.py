@@ -7,13 +7,14 @@ from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from swarm_agents.wire.packets import UNCHANGED, Mark, Receipt
 from swarm_agents.wire.serialization import Array, is_plain
 
 
 class Heard(dict[int, Array]):
-    """The neighbours' messages, by neighbour. The three sequences are in the order of the keys."""
+    """The neighbours' messages, by neighbour. The sequences are in the order of the keys."""
 
-    __slots__ = ("mean", "notes", "own", "rounds", "stack")
+    __slots__ = ("marks", "mean", "notes", "own", "receipts", "rounds", "stack")
 
     stack: Array
     """The messages, one above the other."""
@@ -25,6 +26,9 @@ class Heard(dict[int, Array]):
     """With a codec that rounds: this agent's last message for all, as its neighbours read it."""
     mean: Array | None
     """With `delivery = "average"`: the mean of all agents' messages, once there is one."""
+    receipts: list[Receipt | None]
+    marks: list[Mark]
+    """With `needs.receipts`: each message's receipt for this agent, and its sender's settings."""
 
 
 class Messages(NamedTuple):
@@ -36,6 +40,8 @@ class Messages(NamedTuple):
     """For the first neighbours in `mixing`, one each."""
     notes: list[float] | None = None
     """A number for each neighbour, to go with its message."""
+    receipts: list[Receipt] | None = None
+    """With `needs.receipts`: for each neighbour, which of its rounds this was built on."""
 
 
 Message: TypeAlias = Array | Mapping[int, Array] | Messages | None
@@ -72,6 +78,8 @@ class Needs:
     """Step by the clock, about once a latency, and wait for nothing."""
     relayed: bool = False
     """With `delivery = "average"`: messages reach the hub whole, not added up on the way."""
+    receipts: bool = False
+    """Messages say what they were built on. This is for the form that `by_broadcast` gives."""
     adapts: bool = False
     """`motion` is defined, so the swarm may balance `alpha` as it goes."""
 
@@ -86,6 +94,10 @@ class Neighbourhood:
     """The neighbours that solve first."""
     spare: set[int] = field(default_factory=set)
     """Those whose links were recruited by repair."""
+    lives: dict[int, int] = field(default_factory=dict)
+    """With `receipts`: how often each neighbour has restarted."""
+    mark: Mark = UNCHANGED
+    """And the settings that this round's message will be marked with."""
     repaired: bool = False
     """A link has been dropped somewhere, or an agent restarted."""
     window: int = 0

@@ -48,6 +48,21 @@ class Gossip(Method):
             step / facts.curvature, options=[common | {"partners": p} for p in partners]
         )
 
+    @classmethod
+    def by_broadcast(cls) -> type[Method]:
+        return BroadcastGossip
+
+
+class BroadcastGossip(Gossip):
+    """Where all neighbours hear each message anyway, an agent averages with all that it has heard."""
+
+    needs = Needs(weights="metropolis", slots=True)
+
+    def step(self, heard: Heard) -> Message:
+        step = self.alpha / (1 + self.neighbourhood.age) ** self.options["decay"]
+        self.x = self.prox(self.mix(heard, self.x), step)
+        return self.x
+
 
 def matchings(facts: Facts) -> tuple[int, list[dict[int, int]]]:
     """Random maximal matchings that use every link: their number, and each agent's partners."""

@@ -21,10 +21,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarm_agents.methods.base import Heard, Message, Messages, Method, Motion, Needs
+from swarm_agents.methods.broadcast_splitting import LONE_STEP, LONGEST_LONE_STEP, BroadcastSplitting
 from swarm_agents.wire.serialization import Array
 
-LONE_STEP, LONGEST_LONE_STEP = 1e2, 1e8
-"""The first and the longest step of an agent with no links, over `alpha`."""
 HISTORY = 16
 """How many rounds of totals an owner remembers."""
 
@@ -257,3 +256,7 @@ class Splitting(Method):
         mean_step = (self.offers - self.first_totals) / self.averaged
         moves = (multipliers - before) * self.alpha, self.offers - totals, mean_step
         return Motion(0.0, *np.square(moves).sum(axis=2).dot(weights).tolist())
+
+    @classmethod
+    def by_broadcast(cls) -> type[Method]:
+        return BroadcastSplitting

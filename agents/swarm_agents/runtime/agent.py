@@ -48,7 +48,9 @@ class Agent:
         """The next round to log."""
         self._previous = self.x
         self._level = self._next = self._changed_round = 0
-        self._started = self._observed = self._save_next = False
+        self.observed = -1
+        """The wave that the last round may be reported to."""
+        self._started = self._save_next = False
         self._saved = saved
         self._full_log = min(max(FULL_LOG // len(spec.rank), 20), 200)
 
@@ -73,6 +75,9 @@ class Agent:
     def send_round(self, now: float) -> None:
         """A round has ended, and its messages are on offer."""
         raise NotImplementedError
+
+    def begin_again(self) -> None:
+        """The swarm is taking up a new round, and earlier messages no longer count."""
 
     def make_goal(self, recipe: Recipe) -> Goal:
         return build_goal(recipe, self.spec.id, len(self.spec.rank), self.spec.tolerance)
@@ -142,8 +147,9 @@ class Agent:
         heard = self.iteration.hear(values, notes, rounds)
         self.prepare(number, heard)
         self.missed, self.busy, self.began = neighbours.missing, True, now
-        self._observed = echo.open and number >= echo.order.due
-        self.out.job = partial(self.iteration.step, number, heard, self._observed)
+        observed = echo.open and number >= echo.order.due
+        self.observed = echo.order.wave if observed else -1
+        self.out.job = partial(self.iteration.step, number, heard, observed)
 
     def prepare(self, number: int, heard: Heard) -> None:
         """Add to what the method is told for round `number`."""
@@ -163,7 +169,7 @@ class Agent:
         if number >= self.logged or self.held_up():
             self._log_round(now)
         self.ended, neighbours.first_arrival, neighbours.last_peer = now, math.inf, None
-        if self._observed and echo.open and not neighbours.broken and echo.ripe(number):
+        if self.observed >= 0 and echo.open and not neighbours.broken and echo.ripe(number):
             self.report(now)
         if neighbours.changed:
             self._relink(now)
@@ -267,6 +273,7 @@ class Agent:
         self.x, self._changed_round = iteration.x, since
         for link in neighbours.links.values():
             link.forget(since)
+        self.begin_again()
         self._begin_with(sent)
         neighbours.log(now, "realign", round=since)
         if since >= self.spec.max_rounds and self.state == "running":

@@ -18,6 +18,8 @@ class Order(Struct, array_like=True, omit_defaults=True):
     revision: int = 0
     verdict: Verdict | None = None
     """It rests on the wave with the serial number before, from the same root."""
+    light: bool = False
+    """Agents are to report without the goal's tally."""
 
 
 class Report(Struct, array_like=True):

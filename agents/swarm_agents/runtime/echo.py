@@ -13,7 +13,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from swarm_agents.methods.base import Motion
-from swarm_agents.problems.base import Goal, Tally, Verdict
+from swarm_agents.problems.base import Decision, Goal, Tally, Verdict
 from swarm_agents.runtime import adaptation
 from swarm_agents.runtime.adaptation import Course
 from swarm_agents.runtime.control import Order, Report
@@ -65,7 +65,7 @@ class Echo:
 
     def join(self, link: Link, wire: bytes, flags: int) -> None:
         """Take an order from `link`. Raises `ValueError` if it is malformed."""
-        order = decode(wire, Order)
+        order = self._read_order(wire, link.wave)
         if order.wave <= self.order.wave:
             return
         took_part = self.report is not None and order.wave == self.order.wave + self.agents
@@ -89,14 +89,14 @@ class Echo:
         self, pair: tuple[Array, Array], motion: Motion, number: int
     ) -> dict[str, Any] | None:
         """Report on a prox's point and subgradient. At the root, returns what `_conclude` does."""
-        own = self.goal.observe(*pair) if self.fits() else None
+        own = self._observe(pair) if self.fits() else None
         try:
             report = self._gather(own, motion)
         except ValueError as error:
             raise MalformedReport from error
         if self.parent is None:
             return self._conclude(report, number)
-        self.report = encode(report)
+        self.report = self._write_report(report)
         return None
 
     def _gather(self, own: Tally | None, motion: Motion) -> Report:
@@ -105,7 +105,7 @@ class Echo:
         for link in self.links:
             if link.report is None:
                 continue
-            report = decode(link.report, Report)
+            report = self._read_report(link.report, link.peer)
             members |= int.from_bytes(report.members, "little")
             motion = motion.plus(report.motion)
             tally = None if tally is None or report.tally is None else tally.merge(report.tally)
@@ -123,14 +123,42 @@ class Echo:
             if absent != old.absent or self.revision != old.revision:
                 order.course = adaptation.afresh(old.course)
                 order.directive, order.absent, order.revision = b"", absent, self.revision
+            self._regroup(order)
             self._enter(order, None, False)
             return None
-        decision = self.goal.decide(report.tally)
+        decision = self._decide(report.tally, number)
         order.directive, order.verdict = decision.directive, decision.verdict
         if decision.verdict is None:
-            order.course = adaptation.steer(self.spec, old.course, decision, report.motion, number)
-            order.due = number + adaptation.spacing(self.spec, order.course, number)
+            self._steer(order, decision, report.motion, number)
         self._enter(order, None, decision.verdict is not None)
+        return self._findings(decision, old.light)
+
+    def _observe(self, pair: tuple[Array, Array]) -> Tally:
+        return self.goal.observe(*pair)
+
+    def _decide(self, tally: Tally, number: int) -> Decision:
+        return self.goal.decide(tally)
+
+    def _steer(self, order: Order, decision: Decision, motion: Motion, number: int) -> None:
+        order.course = adaptation.steer(self.spec, order.course, decision, motion, number)
+        order.due = number + adaptation.spacing(self.spec, order.course, number)
+
+    def _regroup(self, order: Order) -> None:
+        """`order` follows a wave that found other members, or other data."""
+
+    def _write_order(self, order: Order) -> bytes:
+        return encode(order)
+
+    def _read_order(self, wire: bytes, wave: int) -> Order:
+        return decode(wire, Order)
+
+    def _write_report(self, report: Report) -> bytes:
+        return encode(report)
+
+    def _read_report(self, wire: bytes, peer: int) -> Report:
+        return decode(wire, Report)
+
+    def _findings(self, decision: Decision, light: bool) -> dict[str, Any] | None:
         return {
             **decision.notes,
             "error": decision.error,
@@ -153,7 +181,7 @@ class Echo:
         if order.absent or len(self.members) < self.agents:
             self.members = sorted(set(range(self.agents)).difference(order.absent))
         self.order, self.parent, self.urgent = order, parent, urgent
-        self.wire = wire or encode(order)
+        self.wire = wire or self._write_order(order)
         self.report = self.verdict = None
         self.open = order.verdict is None
         for link in self.links:

@@ -17,6 +17,7 @@ from swarm_agents.problems.base import Goal
 from swarm_agents.runtime.links import NOTHING, Link
 from swarm_agents.spec import AgentSpec
 from swarm_agents.user_code import UserCodeError, last_line
+from swarm_agents.wire.packets import Receipt
 from swarm_agents.wire.serialization import Array
 from swarm_broker.errors import describe
 
@@ -41,6 +42,7 @@ class Outgoing(NamedTuple):
     values: list[bytes | None]
     """`None` stands for `shared`."""
     notes: list[float]
+    receipts: list[Receipt] | None = None
 
 
 class Iteration:
@@ -82,7 +84,8 @@ class Iteration:
 
     def use(self, links: list[Link], repaired: bool) -> bool:
         """Tell the method which links are up. Returns whether anything is new to it."""
-        near, before = self.near, (self._mixing, self.near.repaired and self.needs.skips)
+        near = self.near
+        before = self._mixing, near.repaired and self.needs.skips, near.lives
         self.links, self._peers = links, [link.peer for link in links]
         if self.needs.weights == "metropolis":
             self._mixing = {link.peer: 1 / (1 + max(len(links), link.degree)) for link in links}
@@ -93,7 +96,9 @@ class Iteration:
             near.earlier = {link.peer for link in links if link.earlier}
         near.spare = {link.peer for link in links if link.spare}
         near.repaired = repaired
-        if (self._mixing, repaired and self.needs.skips) == before:
+        if self.needs.receipts:
+            near.lives = {link.peer: link.life for link in links}
+        if (self._mixing, repaired and self.needs.skips, near.lives) == before:
             return False
         self.method.mixing = dict(self._mixing)
         return True
@@ -255,14 +260,14 @@ class Iteration:
             if isinstance(message, Mapping):
                 return self._addressed(message)
             message = Messages(message)
-        shared, rows, notes = message
+        shared, rows, notes, receipts = message
         common = b"" if shared is None else self._bytes(shared)
         values: list[bytes | None] = []
         if rows is not None and len(rows):
             raw, width = self._bytes(rows, len(rows)), self.width
             values = [raw[start : start + width] for start in range(0, len(raw), width)]
         values += [None if common else b""] * (count - len(values))
-        return Outgoing(common, values, notes or [self.method.alpha] * count)
+        return Outgoing(common, values, notes or [self.method.alpha] * count, receipts)
 
     def _addressed(self, messages: Mapping[Any, Any]) -> Outgoing:
         if strangers := [peer for peer in messages if peer not in self._mixing]:

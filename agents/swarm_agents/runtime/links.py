@@ -37,6 +37,7 @@ class Link:
     w: float = field(init=False)
     degree: int = field(init=False)
     """The peer's."""
+    most_lead: int = field(init=False)
     earlier: bool = False
     """Whether the peer solves first."""
 
@@ -93,14 +94,11 @@ class Link:
         spec = self.spec
         self.peer, self.round_trip, self.delay = spec.peer, spec.round_trip, spec.round_trip / 2
         self.z, self.w, self.degree = spec.z, spec.w, spec.degree
+        self.most_lead = MOST_LEAD_APART if spec.outage else MOST_LEAD
         self._lost = self._tried * spec.loss
         if self.spare:
             self.up, self.bits = False, 0
             self.round = self.used = self.acked = -1
-
-    @property
-    def most_lead(self) -> int:
-        return MOST_LEAD_APART if self.spec.outage else MOST_LEAD
 
     def answer_time(self, number: int) -> float:
         """How long to allow for an answer after round `number`.

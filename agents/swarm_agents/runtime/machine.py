@@ -9,6 +9,10 @@ from typing import Protocol
 
 from swarm_agents.methods import BUILT_IN, load
 from swarm_agents.problems import build_goal
+from swarm_agents.runtime.broadcast import Broadcast
+from swarm_agents.runtime.checks import SparingEcho
+from swarm_agents.runtime.schedules.tree import Tree
+from swarm_agents.runtime.schedules.turns import Turns
 from swarm_agents.runtime.echo import Echo
 from swarm_agents.runtime.outbox import Outbox
 from swarm_agents.runtime.schedules.hub import Hub
@@ -18,7 +22,6 @@ from swarm_agents.runtime.unicast import Unicast
 from swarm_agents.spec import AgentSpec
 from swarm_broker.packets import Delivery
 
-METHODS = {name: f"swarm_agents.methods.{name}" for name in BUILT_IN}
 
 
 class Machine(Protocol):
@@ -47,6 +50,11 @@ def build(spec: AgentSpec, incarnation: int = 0, checkpoint: bytes | None = None
     """Make the machine for `spec`. `incarnation` must grow with each restart of this agent."""
     kind = load(spec.method)
     goal = build_goal(spec.recipe, spec.id, len(spec.rank), spec.tolerance)
+    if spec.broadcast and "by_broadcast" in vars(kind):  # A subclass would lose its changes.
+        kind = kind.by_broadcast()
+    if spec.codec is not None:
+        shared = Broadcast(spec, incarnation, kind, SparingEcho(spec, goal))
+        return (Tree if kind.delivery == "average" else Turns)(kind, shared, checkpoint)
     links = Unicast(spec, incarnation, kind, Echo(spec, goal))
     if kind.delivery == "average":
         return Hub(kind, links, checkpoint)

@@ -97,7 +97,7 @@ class Neighbours:
     def _arrange(self, link: Link) -> None:
         """Say which of the peer's rounds each round here needs."""
         in_order = self.needs.weights == "design"
-        link.two_way = link.w != 0 or not in_order
+        link.two_way = link.w != 0 or not in_order or self.needs.receipts
         link.lag = 0 if link.earlier else 1 if link.two_way and self._waited_for else NEVER
         in_step = self.spec.mode == "lockstep" and self._waited_for and not self.mended
         link.ordered = self.aligned or (in_step and not (in_order and link.two_way))
@@ -153,7 +153,7 @@ class Neighbours:
         if not link.bits & HEARS:
             link.bits |= HEARS
             if not link.spare and link.silent < 3 * link.limit:
-                link.limit = min(2 * link.limit, 8 * PATROLS)
+                link.limit = max(link.limit, min(2 * link.limit, 8 * PATROLS))
         if link.up != bool(flags & HEARS):
             changed = True
             if link.up:
@@ -241,8 +241,11 @@ class Neighbours:
                 calls += 1
 
     def _recruit(self, peer: int) -> Link:
+        link = self.links[peer] = self.make_link(self.spare_link(peer), True)
+        return link
+
+    def spare_link(self, peer: int) -> LinkSpec:
         designed = self.spec.links
         weight = sum(max(abs(link.z), abs(link.w)) for link in designed) / len(designed)
         trip = max(link.round_trip for link in designed)
-        link = self.links[peer] = self.make_link(LinkSpec(peer, weight, weight, trip), True)
-        return link
+        return LinkSpec(peer, weight, weight, trip)

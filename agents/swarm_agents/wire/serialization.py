@@ -1,5 +1,6 @@
 """MessagePack with NumPy arrays, for specs, checkpoints and tallies. Decoding runs no code."""
 
+from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
 import msgspec
@@ -51,9 +52,16 @@ def encode(value: object) -> bytes:
     return _encoder.encode(value)
 
 
-def decode(data: bytes, kind: type[T]) -> T:
-    """Decode and check `data`. Raises `ValueError` if it is malformed."""
+def decode(data: bytes, kind: type[T], other: Callable[[int, bytes], Any] | None = None) -> T:
+    """Decode and check `data`. Raises `ValueError` if it is malformed.
+
+    `other` reads the extension types that are not arrays.
+    """
+
+    def read(code: int, raw: memoryview) -> Any:
+        return other(code, bytes(raw)) if other and code != _ARRAY else _from_wire(code, raw)
+
     try:
-        return msgspec.msgpack.decode(data, type=kind, ext_hook=_from_wire)
+        return msgspec.msgpack.decode(data, type=kind, ext_hook=read if other else _from_wire)
     except msgspec.DecodeError as error:
         raise ValueError(str(error)) from None

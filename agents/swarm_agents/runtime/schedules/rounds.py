@@ -77,7 +77,7 @@ class Rounds(Agent):
 
     def offer(self, sent: Outgoing) -> None:
         links = self.links
-        links.shared, values, notes = sent
+        links.shared, values, notes, _ = sent
         number, missing = links.round, 0
         for link, value, note in zip(self.iteration.links, values, notes):  # noqa: B905
             link.out = value if link.two_way or link.lag else b""

@@ -1,0 +1,235 @@
+"""Links that carry compact packets, with a codec. On a channel, one packet serves them all."""
+
+import math
+from collections.abc import Iterable
+from typing import Final
+
+import numpy as np
+
+from swarm_agents.methods.base import Method
+from swarm_agents.runtime.checks import alpha_at
+from swarm_agents.runtime.echo import Echo
+from swarm_agents.runtime.links import NOTHING, PATROLS, Link
+from swarm_agents.runtime.neighbours import DOUBT, Neighbours
+from swarm_agents.runtime.transfers import Transfers
+from swarm_agents.spec import AgentSpec, LinkSpec
+from swarm_agents.wire import packets
+from swarm_agents.wire.bits import Writer
+from swarm_agents.wire.codecs import make_codec
+from swarm_agents.wire.frames import HEARS, MENDED
+from swarm_agents.wire.packets import OWN, PLAIN, RECEIPTS, Entry, Packet, Receipt, Repair, Section
+from swarm_agents.wire.streams import Receiver, Sender
+from swarm_broker.packets import Delivery
+
+TURNS_A_BEAT: Final = 3
+"""A heartbeat of silence counts only once this agent has itself had so many turns."""
+MOST_LEAD: Final = 64
+"""Rounds that an agent goes on without a neighbour. It must remember each for that neighbour."""
+
+
+class Streams:
+    """One link's share of the codecs' state."""
+
+    def __init__(self, sender: Sender, shared: Receiver, own: Receiver) -> None:
+        self.sender, self.shared, self.own = sender, shared, own
+        self.gives = self.takes = True
+        """Whether the messages for all go to this peer, and whether its own such are wanted."""
+        self.sends_own = True
+        self.needs_key = self.owes_key = False
+        self.newest = -1
+        """The round of the peer's newest packet."""
+        self.receipt: Receipt | None = None
+        self.note: float | None = None
+        """What goes with the message on offer."""
+        self.their_receipt: Receipt | None = None
+        self.their_mark = packets.UNCHANGED
+
+
+class Broadcast(Neighbours):
+    def __init__(self, spec: AgentSpec, life: int, kind: type[Method], echo: Echo) -> None:
+        super().__init__(spec, life, kind, echo)
+        assert spec.codec is not None
+        self._format = spec.codec, echo.goal.size, len(spec.rank)
+        self._codec = make_codec(spec.codec, echo.goal.size)
+        self.sender = Sender(self._codec, spec.codec.feedback)
+        self.streams: dict[int, Streams] = {}
+        self.transfers = Transfers(self)
+        self._serial, self._view = 0, [(0, 0)]
+
+    def make_link(self, spec: LinkSpec, spare: bool) -> Link:
+        link = super().make_link(spec, spare)
+        link.most_lead = min(link.most_lead, MOST_LEAD)
+        # A question and its answer must both get through. False alarms are held to one in 10,000.
+        unanswered = min(1 - (1 - spec.loss) ** 2, 0.95)
+        turns = math.log(1e-4) / math.log(unanswered) if unanswered else 0
+        link.limit = max(PATROLS, DOUBT + math.ceil(turns / TURNS_A_BEAT))
+        if spec.peer in self.streams:  # A round that has been sent must never change.
+            self._forget_peer(spec.peer)
+        else:
+            assert self.spec.codec is not None
+            sender = Sender(self._codec, self.spec.codec.feedback)
+            self.streams[spec.peer] = Streams(sender, Receiver(self._codec), Receiver(self._codec))
+        return link
+
+    def _forget_peer(self, peer: int) -> None:
+        streams = self.streams[peer]
+        streams.shared, streams.own = Receiver(self._codec), Receiver(self._codec)
+        streams.newest, streams.needs_key = -1, False
+        streams.receipt = streams.their_receipt = None
+
+    def spare_link(self, peer: int) -> LinkSpec:
+        """Both ends must give it one weight, and cannot ask each other."""
+        usual, weight = super().spare_link(peer), self.spec.mean_weight
+        loss = max(link.loss for link in self.spec.links)
+        return LinkSpec(peer, weight, weight, usual.round_trip, loss)
+
+    def call_length(self, heartbeat: float) -> float:
+        return 3.0
+
+    def lacks(self, link: Link) -> bool:
+        """Whether there is a message that the peer has not acknowledged."""
+        streams = self.streams[link.peer]
+        shared = streams.gives and link.acked < self.sender.newest
+        return link.up and (shared or (streams.sends_own and link.acked < streams.sender.newest))
+
+    def compose(self, now: float, links: list[Link], asks: bool, room: int) -> tuple[bytes, int]:
+        """A packet with a section for each of `links`, and how many of its bytes are values.
+
+        The designed links come first. A piece of an order or a report may fill it up to `room`.
+        """
+        bits, number, size = Writer(), self.round, self._format[1]
+        packets.write_head(bits, number, asks, self._repair())
+        streams = [self.streams[link.peer] for link in links]
+        before = len(bits.text)
+        self._write_shared(bits, links, streams)
+        values = len(bits.text) - before
+        own = [link.up and s.sends_own and link.acked < s.sender.newest for link, s in zip(links, streams, strict=True)]
+        receipts = [s.receipt is not None for s in streams]
+        form = RECEIPTS if all(receipts) else PLAIN
+        if any(own) or any(s.note is not None for s in streams) or any(receipts) != all(receipts):
+            form = OWN
+        named = [link.peer for link in links if link.spare and self.spec.channel]
+        packets.write_links(bits, len(links) - len(named), named, form)
+        for link, s, has_own in zip(links, streams, own, strict=True):
+            hears = bool(link.bits & HEARS)
+            section = Section(hears, link.life, link.round, s.needs_key, s.receipt, s.note, [])
+            packets.write_section(bits, number, section, self.mended, form)
+            if form == OWN:
+                before = len(bits.text)
+                acked = link.acked if has_own else number
+                s.sender.write(bits, number, acked, link.ordered, s.owes_key, size)
+                values += len(bits.text) - before
+            link.spoke = now
+            self.owed.pop(link.peer, None)
+        wave = self.transfers.compose(links, room - len(bits.text) // 8)
+        packets.write_wave(bits, wave, self._format[2])
+        return bits.to_bytes() + (wave.piece if wave else b""), values // 8
+
+    def _write_shared(self, bits: Writer, links: list[Link], streams: list[Streams]) -> None:
+        """Serve whoever is furthest behind. One that may be dead does not cost the others bits."""
+        newest = self.sender.newest
+        behind = [
+            (link, s)
+            for link, s in zip(links, streams, strict=True)
+            if link.up and s.gives and link.acked < newest
+        ]
+        behind = [(link, s) for link, s in behind if link.silent <= DOUBT or link.ordered] or behind
+        acked = min((link.acked for link, _ in behind), default=newest)
+        every, key = any(link.ordered for link, _ in behind), any(s.owes_key for _, s in behind)
+        self.sender.write(bits, self.round, acked, every, key, self._format[1])
+
+    def _repair(self) -> Repair | None:
+        if not self.mended:
+            return None
+        view = [(self.since, self.degree), *((p, k.bits & HEARS) for p, k in self.links.items())]
+        self._serial += view != self._view
+        self._view = view
+        told = (0, 0) if self.needs.skips else (self.since, self.degree)
+        return Repair(self.life, self._serial, *told)
+
+    def take(self, now: float, deliveries: Iterable[Delivery]) -> None:
+        for peer, body, _ in deliveries:
+            if peer == self.spec.id:
+                continue
+            try:
+                packet = packets.read(body, *self._format)
+            except ValueError:
+                self.rejected += 1
+                continue
+            link, place = self.links.get(peer), 0
+            if self.spec.channel:
+                designed = link is not None and not link.spare
+                place = link.spec.place if link and designed else packet.named.get(self.spec.id, -1)
+            if not 0 <= place < len(packet.sections):
+                self.rejected += 1
+                continue
+            section = packet.sections[place]
+            if link is None or packet.repair or self.mended:
+                link = self._admit(now, peer, packet, section)
+            if link is not None:
+                self._take(now, link, packet, section, place)
+
+    def _admit(self, now: float, peer: int, packet: Packet, section: Section) -> Link | None:
+        """See to what a packet says of its link's standing. Returns the link, unless it is stale."""
+        life, serial = packet.repair[:2] if packet.repair else (0, 0)
+        flags = (HEARS if section.hears else 0) | (MENDED if packet.repair else 0)
+        if (link := self.find(peer, flags)) is None:
+            return None
+        if (life, serial) < (link.life, link.stamp):
+            self.rejected += 1
+            return None
+        if life > link.life:
+            self._forget_peer(peer)
+        if life > link.life or not (link.up and section.hears and self.mended):
+            self.meet(now, link, flags, life)
+        link.stamp = serial
+        return link
+
+    def _take(self, now: float, link: Link, packet: Packet, section: Section, place: int) -> None:
+        streams, repair = self.streams[link.peer], packet.repair
+        link.silent = 0.0
+        usable = section.life == self.life and (repair is not None or not self.mended)
+        if repair and not self.needs.skips:
+            usable &= self.compare(link, repair.since, repair.degree)
+        if packet.asks or not usable:
+            self.owed[link.peer] = link
+        if section.life == self.life and packet.wave is not None:
+            self.transfers.take(link, packet.wave, place)
+        if not usable:
+            return
+        if packet.round >= streams.newest:
+            streams.newest, link.acked = packet.round, section.acked
+            streams.owes_key = section.needs_key
+        shared = packet.entries if streams.takes else []
+        entries = [(entry, streams.shared) for entry in shared]
+        if section.entries:
+            entries += [(entry, streams.own) for entry in section.entries]
+            entries.sort(key=lambda item: item[0].number)
+        before = link.round
+        for entry, receiver in entries:
+            if entry.number > link.round:
+                self._deliver(link, entry, receiver, section, entry is entries[-1][0])
+        if entries and link.round == before:  # It is sending again, so it has missed the answer.
+            self.owed[link.peer] = link
+        if before + link.lag <= self.round < link.round + link.lag and link.up:
+            self.missing -= 1
+            self.last_peer = link.peer
+
+    def _deliver(
+        self, link: Link, entry: Entry, receiver: Receiver, section: Section, last: bool
+    ) -> None:
+        streams, value = self.streams[link.peer], NOTHING
+        if link.ordered and entry.number > link.round + 1:
+            return
+        if entry.field is not None:
+            decoded = receiver.decode(entry)
+            streams.needs_key = decoded is None and receiver.behind(entry)
+            if decoded is None or not np.isfinite(decoded).all():
+                return
+            value = decoded.tobytes()
+        note = alpha_at(self.spec, entry.mark[0]) if section.note is None else section.note
+        if link.ordered:
+            link.enqueue(entry.number, value, note)
+        elif last:
+            link.round, link.value, link.note = entry.number, value, note
+        streams.their_receipt, streams.their_mark = section.receipt, entry.mark

@@ -1,0 +1,252 @@
+"""Rounds over compact packets.
+
+On a channel, an agent composes its packet when its turn comes, and counts its patience in turns,
+so congestion can neither flood the channel nor pass for death. Without one, it takes a turn when a
+round ends, and when a value is overdue.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Final
+
+import numpy as np
+
+from swarm_agents.methods.base import Heard, Method
+from swarm_agents.runtime.agent import Agent
+from swarm_agents.runtime.broadcast import TURNS_A_BEAT, Broadcast
+from swarm_agents.runtime.checks import SparingEcho, quarter_octaves
+from swarm_agents.runtime.iteration import Outgoing
+from swarm_agents.runtime.links import NOTHING, Link
+from swarm_agents.runtime.neighbours import DOUBT
+from swarm_agents.runtime.schedules import deadlines
+from swarm_agents.wire.packets import UNCHANGED, Mark
+from swarm_agents.wire.serialization import Array
+from swarm_broker.packets import MODEM, TURN, Delivery
+
+MOST_PACKETS: Final = 16
+"""How many packets a piece of an order or a report may fill, on a channel that loses none."""
+
+
+class Turns(Agent):
+    def __init__(self, kind: type[Method], links: Broadcast, saved: bytes | None) -> None:
+        super().__init__(kind, links, saved)
+        assert isinstance(links.echo, SparingEcho)
+        self.links, self.checks, self.channel = links, links.echo, links.spec.channel
+        self.unsent = False
+        """The newest round has yet to be sent."""
+        self.granted = self.requested = self.holding = False
+        """The agent has a turn; has asked for one; is keeping it until its solve is done."""
+        self.waited = self.turns = 0
+        """Turns since the last round, and since the last heartbeat."""
+        self.beat_due = False
+        self.doubted: list[Link] = []
+        self.retry_at = math.inf
+        self.span = max(1.15 * self.spec.round_time, deadlines.TICK)
+        self.mark = UNCHANGED
+        self._window = 0
+
+    def start(self, now: float) -> None:
+        self.retry_at = now + self.span
+        super().start(now)
+        self.patrol_at = now + self.heartbeat
+        self.advance(now)
+
+    def receive(self, now: float, deliveries: Iterable[Delivery]) -> None:
+        if not self._started:
+            return
+        arrived, links = list(deliveries), self.links
+        links.take(now, arrived)
+        if self.channel and (self.spec.id, b"", TURN) in arrived:
+            self.granted, self.requested = True, False
+            self.turns += 1
+        elif self.requested and links.missing and not (links.hurry or links.changed):
+            return
+        self.advance(now)
+
+    def wake(self, now: float) -> None:
+        if now >= self.patrol_at:
+            self._patrol(now)
+        if now >= self.retry_at and not self.channel:
+            self.granted = True
+            self.turns += 1
+            pause = self.span * 1.5 ** min(max(self.waited - 3, 0), 40)
+            self.retry_at = now + min(pause, max(self.span, self.heartbeat / TURNS_A_BEAT))
+        self.advance(now)
+
+    def _patrol(self, now: float) -> None:
+        links = self.links
+        self.patrol_at, self.requested = now + self.heartbeat, False  # A request can be lost.
+        quiet = any(link.silent >= 1 for link in links.active) and self.state == "running"
+        needed = TURNS_A_BEAT if self.doubted or (quiet and self.waited) else 0
+        if self.spec.suspect_after is not None and (self.turns >= needed or not self.channel):
+            self.doubted, self.turns = links.age(now, 1.0, self.heartbeat), 0
+        recently = now - 0.9 * self.heartbeat
+        self.beat_due |= any(link.spoke < recently for link in links.links.values())
+
+    def advance(self, now: float) -> None:
+        links, echo = self.links, self.echo
+        if not self.busy:
+            self.attend(now)
+            if self.observed == echo.order.wave and echo.open and echo.ripe(links.round):
+                self.report(now)
+            self.pace(now)
+        if self.channel:
+            self._use_channel(now)
+        else:
+            self._use_links(now)
+        wake = min(self.patrol_at, math.inf if self.busy else self.change_at)
+        alone = self.state == "running" and not links.active and not self.busy
+        self.out.wake = min(wake, self.retry_at) if alone or not self.channel else wake
+
+    def pace(self, now: float) -> None:
+        """Solve if all has come, or go on without it if it is this agent's turn and it may."""
+        links = self.links
+        if self.state != "running" or (self.unsent and self.channel and links.active):
+            return
+        slow = not self.channel or self.solve_time > 1.001 * self.channel.lead
+        if not links.active:
+            ready = now >= self.retry_at
+        elif self.iteration.needs.slots:
+            ready = self.granted
+        elif not links.missing:  # With no solving order, later is fresher.
+            in_order = self.iteration.needs.weights == "design"
+            ready = self.granted or slow or in_order or self.patience == math.inf
+        else:
+            ready = self.granted and self._may_go_on()
+        if ready:
+            self.holding = self.granted and not (slow and self.channel)
+            self.solve(now)
+
+    def _may_go_on(self) -> bool:
+        links = self.links
+        late = [link for link in links.active if link.round + link.lag <= links.round]
+        if self.waited < self.patience or deadlines.outrun(late, links.round):
+            return False
+        links.last_peer = late[0].peer if late else None
+        return any(link.round > link.used for link in links.active)
+
+    def prepare(self, number: int, heard: Heard) -> None:
+        super().prepare(number, heard)
+        links, near = self.links, self.iteration.near
+        own, streams = links.sender.value, [links.streams[peer] for peer in heard]
+        if own is not None and links.shared and own.size * 8 == self.iteration.width:
+            heard.own = own.reshape(self.iteration.shape)
+        if self.spec.adapt:
+            serial = (self.mark[1] + (near.window != self._window)) % 6
+            self.mark = quarter_octaves(self.spec, self.alpha), serial, near.leap
+            self._window = near.window
+        near.slot, near.mark = number, self.mark
+        heard.receipts = [stream.their_receipt for stream in streams]
+        heard.marks = [stream.their_mark for stream in streams]
+
+    def offer(self, sent: Outgoing) -> None:
+        links, number = self.links, self.links.round
+        for_all = all(value is None for value in sent.values)
+        links.shared = sent.shared if for_all else b""
+        owed = min((link.acked for link in links.active if link.ordered), default=None)
+        if for_all and sent.shared:
+            links.sender.push(number, self.rows(sent.shared), self.mark, owed)
+        plain = sent.notes.count(self.iteration.method.alpha) == len(sent.notes)
+        for at, (link, value) in enumerate(zip(self.iteration.links, sent.values, strict=True)):
+            streams = links.streams[link.peer]
+            link.out = sent.shared if value is None else value
+            if not for_all and link.out and (link.two_way or link.lag):
+                message = None if link.out == NOTHING else self.rows(link.out)
+                streams.sender.push(number, message, self.mark, owed)
+            streams.note = None if plain else sent.notes[at]
+            streams.receipt = sent.receipts[at] if sent.receipts else None
+        links.count_missing()
+        self.unsent = True
+
+    def rows(self, value: bytes) -> Array:
+        return np.frombuffer(value).reshape(-1, (self.iteration.shape or (1,))[-1])
+
+    def begin_again(self) -> None:
+        for sender in (self.links.sender, *(s.sender for s in self.links.streams.values())):
+            if sender.newest < self.links.round:
+                sender.restart()
+
+    def send_round(self, now: float) -> None:
+        self.waited, self.holding, self.retry_at = 0, False, now + self.span
+        if self.state == "running" and self.checks.track(self.residual(), self.links.round):
+            self.settle(now)
+
+    def announce(self, now: float) -> None:
+        """News of a wave goes out with the next packet."""
+
+    def report(self, now: float) -> None:
+        super().report(now)
+        if self.echo.report is not None:
+            self.links.transfers.reported()
+
+    def _owes(self, link: Link) -> bool:
+        """Whether to send for this link's sake. A silent one gets only questions and heartbeats."""
+        links = self.links
+        awaited = link.silent <= DOUBT and (links.lacks(link) or links.transfers.pending(link))
+        return awaited or link.peer in links.owed or links.transfers.news(link)
+
+    def _asks(self) -> bool:
+        self.doubted = [link for link in self.doubted if link.up and link.silent > DOUBT]
+        return bool(self.doubted)
+
+    def _has_to_say(self) -> bool:
+        return self.unsent or self.beat_due or self._asks() or any(map(self._owes, self.links.links.values()))
+
+    def wants_turns(self) -> bool:
+        """Whether a turn would let this agent solve."""
+        if self.state != "running" or self.busy or not self.links.active:
+            return False
+        return not self.links.missing or self.iteration.needs.slots or (
+            self.patience < math.inf and any(link.round > link.used for link in self.links.active)
+            and not deadlines.outrun(self.links.active, self.links.round)
+        )
+
+    def _use_channel(self, now: float) -> None:
+        assert self.channel is not None
+        me, links = self.spec.id, self.links
+        if self.granted and not (self.busy and self.holding):
+            body, values, table = b"", 0, list(links.links.values())
+            if table and self._has_to_say():
+                loss = max(link.spec.loss for link in table)
+                count = min(MOST_PACKETS, int(0.35 / loss)) if loss else MOST_PACKETS
+                room = self.channel.packet * max(1, count >> links.transfers.setbacks)
+                body, values = self._compose(now, table, room)
+            self.waited += not self.unsent
+            self.granted = self.unsent = self.beat_due = False
+            self.requested = self._has_to_say() or self.wants_turns()
+            parts = [(link.peer, b"") for link in table] if body else []
+            self.out.sends.append((body, [(me, MODEM.pack(self.requested, values)), *parts]))
+            if not self.busy:
+                self.pace(now)
+        elif not (self.requested or self.granted) and (self._has_to_say() or self.wants_turns()):
+            self.requested = True
+            self.out.sends.append((b"", [(me, MODEM.pack(True, 0))]))
+
+    def _use_links(self, now: float) -> None:
+        """Each link gets a packet of its own. What can wait goes with the next round's."""
+        links = self.links
+        overdue = self.granted and not self.busy
+        idle = self.state != "running" or self.patience == math.inf
+        recently = now - 0.9 * self.heartbeat
+        for link in list(links.links.values()):
+            news = links.transfers.news(link) and (idle or self.echo.urgent)
+            answer = link.peer in links.owed and now - link.spoke >= link.round_trip / 4
+            again = overdue and (self._owes(link) or link in self.doubted)
+            fresh = self.unsent and links.lacks(link)
+            if fresh or news or answer or again or (self.beat_due and link.spoke < recently):
+                body, _ = self._compose(now, [link], 2**31)
+                self.out.sends.append((body, [(link.peer, b"")]))
+        self.waited += overdue
+        self.granted = self.unsent = self.beat_due = False
+        if not (self.state == "running" or self._has_to_say()):
+            self.retry_at = math.inf
+        elif self.retry_at == math.inf:
+            self.retry_at = now + self.span
+
+    def _compose(self, now: float, links: list[Link], room: int) -> tuple[bytes, int]:
+        body, values = self.links.compose(now, links, self._asks(), room)
+        if self.unsent:
+            size = values + (self.channel.overhead + 4 if self.channel else 12)
+            spent = size if self.channel else size * len(self.links.active) / 2
+            self.checks.round_bytes += (spent - self.checks.round_bytes) / 8
+        return body, values
