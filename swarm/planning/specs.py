@@ -47,7 +47,13 @@ def make_specs(
     codec, channel = codec_spec(scenario), network.channel
     inexact = codec is not None and codec.name in ("bits", "top_k")
     hub = design.hub if isinstance(design, Wiring) else None
-    parents = {} if hub is None else dict(nx.bfs_predecessors(nx.Graph({hub: []} if not design.links else design.links), hub))
+    parents = (
+        {}
+        if hub is None
+        else dict(
+            nx.bfs_predecessors(nx.Graph({hub: []} if not design.links else design.links), hub)
+        )
+    )
     weights = [max(abs(link.z), abs(link.w)) for own in links for link in own]
     common: dict[str, Any] = {
         "rank": ranks(design.order).tolist(),
@@ -60,7 +66,8 @@ def make_specs(
         "copies": settings.mode == "auto" and codec is None,
         "alpha": defaults.alpha if settings.alpha == "auto" else settings.alpha,
         "gamma": defaults.gamma if settings.gamma == "auto" else settings.gamma,
-        "may_diverge": settings.unchecked or inexact
+        "may_diverge": settings.unchecked
+        or inexact
         or not kind.needs.skips
         or settings.method not in BUILT_IN,
         "seed": scenario.seed,
@@ -198,7 +205,11 @@ def _links(design: Design, network: NetworkSpec) -> list[list[LinkSpec]]:
             back = trip + context.compute[far]
             loss = link.loss
             if network.channel is not None:
-                through = (1 - loss ** (1 / max(network.link(near, far).burst, 1))) ** context.packets
+                through = (
+                    1 - loss ** (1 / max(network.link(near, far).burst, 1))
+                ) ** context.packets
                 loss = 1 - through * (1 if network.channel.access == "tdma" else UNCOLLIDED)
-            links[near].append(LinkSpec(far, z, w, back, loss, roomy, degrees[far], outage, places[far]))
+            links[near].append(
+                LinkSpec(far, z, w, back, loss, roomy, degrees[far], outage, places[far])
+            )
     return links

@@ -39,7 +39,11 @@ def blame_codec(scenario: Scenario) -> str | None:
     if codec is None or codec.name in ("float64", "adaptive"):
         return None
     if codec.name == "float32":
-        cause = f"float32 keeps about 7 digits, which may be too few for a tolerance of {tolerance:g}"
+        cause = (
+            f"float32 keeps about 7 digits, which may be too few for a tolerance of {tolerance:g}"
+        )
     else:
-        cause = f"{{{codec.name}: {codec.amount}}} may lose too much of each message for this method"
+        cause = (
+            f"{{{codec.name}: {codec.amount}}} may lose too much of each message for this method"
+        )
     return f"The codec {cause}; algorithm.codec: adaptive is exact."

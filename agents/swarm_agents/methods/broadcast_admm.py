@@ -54,7 +54,9 @@ class BroadcastAdmm(Admm):
             arc = self.arcs[j]
             if receipt is not None and made > arc.newest:
                 self.catch_up(arc, *receipt)
-                arc.z = arc.z + self.gamma * (reflect(arc.their_z, x, self.penalty(j, alpha)) - arc.z)
+                arc.z = arc.z + self.gamma * (
+                    reflect(arc.their_z, x, self.penalty(j, alpha)) - arc.z
+                )
                 arc.newest = made
                 arc.used.append(made)
         rho = self.solved = {j: self.penalty(j, self.alpha) for j in self.mixing}
@@ -77,7 +79,7 @@ class BroadcastAdmm(Admm):
             if j not in self.arcs or self.arcs[j].life != self.neighbourhood.lives[j]:
                 self.arcs[j] = Arc(self.neighbourhood.lives[j], zero, zero)
                 self.solved.pop(j, None)
-        self.u = {j: zero[0] for j in self.mixing}
+        self.u = dict.fromkeys(self.mixing, zero[0])
 
     def save(self) -> dict[str, None]:
         """A `z` is of no use unless the other end still has its copy."""

@@ -70,10 +70,11 @@ class BroadcastSplitting(Method):
     def step(self, heard: Heard) -> Message:
         near = self.neighbourhood
         self.remember(self.x if heard.own is None else heard.own)
-        for (j, x), *said in zip(
+        for (j, x), made, receipt, alpha, mark in zip(
             heard.items(), heard.rounds, heard.receipts, heard.notes, heard.marks, strict=True
         ):
-            self.hear(j, x, *said)  # type: ignore[arg-type]
+            if receipt is not None:
+                self.hear(j, x, made, receipt[0], alpha, mark)
         point, pulls = np.zeros(self.size), []
         for j in self.mixing:
             edge, pull = self.edges[j], near.z[j] / self.alpha
@@ -104,10 +105,9 @@ class BroadcastSplitting(Method):
             elif edge.used != NONE:
                 edge.past[made] = self.advance(edge, edge.total, edge.theirs, x, alpha, mark), x
 
-    def hear(
-        self, j: int, x: Array, made: int, receipt: tuple[int, int] | None, alpha: float, mark: Mark
-    ) -> None:
-        edge, ours = self.edges[j], NONE if receipt is None else receipt[0]
+    def hear(self, j: int, x: Array, made: int, ours: int, alpha: float, mark: Mark) -> None:
+        """Take in the resolvent of `j`'s round `made`, which built on this agent's round `ours`."""
+        edge = self.edges[j]
         known = edge.past.get(ours)
         if known is not None:
             edge.past = {number: kept for number, kept in edge.past.items() if number >= ours}

@@ -54,7 +54,7 @@ class Gossip(Method):
 
 
 class BroadcastGossip(Gossip):
-    """Where all neighbours hear each message anyway, an agent averages with all that it has heard."""
+    """Where all neighbours hear each message anyway, an agent averages with all it has heard."""
 
     needs = Needs(weights="metropolis", slots=True)
 

@@ -35,7 +35,7 @@ class Pdhg(Method):
         self.relink()
 
     def step(self, heard: Heard) -> Message:
-        e = self.e if heard.own is None else heard.own
+        e = self.e if heard.own is None or self.neighbourhood.repaired else heard.own
         for (j, theirs), their_alpha in zip(heard.items(), heard.notes, strict=True):
             if self.neighbourhood.repaired:
                 theirs, self.u[j] = theirs[0], (self.u[j] - theirs[1]) / 2

@@ -21,7 +21,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarm_agents.methods.base import Heard, Message, Messages, Method, Motion, Needs
-from swarm_agents.methods.broadcast_splitting import LONE_STEP, LONGEST_LONE_STEP, BroadcastSplitting
+from swarm_agents.methods.broadcast_splitting import (
+    LONE_STEP,
+    LONGEST_LONE_STEP,
+    BroadcastSplitting,
+)
 from swarm_agents.wire.serialization import Array
 
 HISTORY = 16

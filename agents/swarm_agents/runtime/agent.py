@@ -14,7 +14,7 @@ from swarm_agents.runtime.adaptation import PATIENCE
 from swarm_agents.runtime.checkpoint import Checkpoint, read_checkpoint
 from swarm_agents.runtime.echo import MalformedReport
 from swarm_agents.runtime.iteration import Diverged, Iteration, Outgoing
-from swarm_agents.runtime.links import NEVER, PATROLS, Link
+from swarm_agents.runtime.links import PATROLS, Link
 from swarm_agents.runtime.neighbours import Neighbours
 from swarm_agents.runtime.status import Status
 from swarm_agents.spec import Recipe
@@ -137,8 +137,8 @@ class Agent:
             if link.ordered:
                 made = following - link.lag
                 link.value, link.note = link.queue.pop(made, (b"", 0.0))
-            elif made + link.lag > number and link.two_way and link.lag != NEVER:
-                number = made + link.lag
+            elif made + link.step > number:
+                number = made + link.step
             values.append(link.value)
             notes.append(link.note)
             rounds.append(made)

@@ -103,7 +103,10 @@ class Broadcast(Neighbours):
         before = len(bits.text)
         self._write_shared(bits, links, streams)
         values = len(bits.text) - before
-        own = [link.up and s.sends_own and link.acked < s.sender.newest for link, s in zip(links, streams, strict=True)]
+        own = [
+            link.up and s.sends_own and link.acked < s.sender.newest
+            for link, s in zip(links, streams, strict=True)
+        ]
         receipts = [s.receipt is not None for s in streams]
         form = RECEIPTS if all(receipts) else PLAIN
         if any(own) or any(s.note is not None for s in streams) or any(receipts) != all(receipts):
@@ -170,7 +173,7 @@ class Broadcast(Neighbours):
                 self._take(now, link, packet, section, place)
 
     def _admit(self, now: float, peer: int, packet: Packet, section: Section) -> Link | None:
-        """See to what a packet says of its link's standing. Returns the link, unless it is stale."""
+        """See to what a packet says of its link's standing. Returns the link, if it is news."""
         life, serial = packet.repair[:2] if packet.repair else (0, 0)
         flags = (HEARS if section.hears else 0) | (MENDED if packet.repair else 0)
         if (link := self.find(peer, flags)) is None:

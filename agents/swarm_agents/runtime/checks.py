@@ -24,8 +24,10 @@ from swarm_agents.wire.serialization import Array
 
 ROUTINE: Final = 10
 """Between two routine checks, values take so many times the bytes of one."""
-FIRST_RATIO: Final = 4.0
+FIRST_RATIO: Final = 12.0
 """The error over the root's forecast of it, until a check has measured that."""
+TRUSTED: Final = 40
+"""Steps that were fitted to the very problem stand so many rounds longer, to allow for loss."""
 _EMPTY: Final = Tally(np.empty(0), np.empty(0))
 _VERDICT: Final = [field.name for field in fields(Verdict)]
 _BLANK: Final = Verdict(status="converged")
@@ -45,6 +47,7 @@ class SparingEcho(Echo):
         self.round_bytes = 16.0
         """What this agent's values take in a round. Its owner keeps this current."""
         self._residuals: deque[float] = deque(maxlen=8)
+        self._x: Array = np.zeros(goal.size)
         self._largest = 0.0
         self._ratio = FIRST_RATIO
         self._check_bytes = 40.0 * goal.size + 40
@@ -56,12 +59,18 @@ class SparingEcho(Echo):
         self._told: bytes | None = None
         """The directive that all agents are known to hold."""
 
-    def track(self, residual: float, number: int) -> bool:
-        """Note a round's residual. A root that does not adapt may start a full check: true if so."""
+    def track(self, x: Array, residual: float, number: int) -> bool:
+        """Note a round's result. Returns whether that has made this root start a full check."""
+        self._x = x
         self._residuals.append(residual)
         waiting = self.parent is None and self.open and self.order.light
-        if waiting and not self.spec.adapt and self._worth_checking(self._forecast(), number):
-            order = replace(self.order, wave=self._next_wave(), due=0, light=False)
+        if (
+            waiting
+            and not self._adapting(number)
+            and self._worth_checking(self._forecast(), number)
+        ):
+            order = replace(self.order, wave=self._next_wave())
+            self._make_full(order)
             self._enter(order, None, False)
             return True
         return False
@@ -85,14 +94,18 @@ class SparingEcho(Echo):
     def _worth_checking(self, forecast: float, number: int) -> bool:
         gap, cost = number - self._checked, self._check_bytes / self.round_bytes
         routine = cost if self._staged else max(ROUTINE * cost, (number - self._began) / 4)
-        return gap >= routine or (gap >= self._rest and forecast * self._ratio <= self.spec.tolerance)
+        return gap >= routine or (
+            gap >= self._rest and forecast * self._ratio <= self.spec.tolerance
+        )
 
     def _observe(self, pair: tuple[Array, Array]) -> Tally:
-        if self.order.light:
-            return _EMPTY
-        brief = getattr(self.goal, "observe_briefly", self.goal.observe)
-        tally: Tally = brief(*pair)
-        return tally
+        return _EMPTY if self.order.light else self.goal.observe(*pair)
+
+    def _make_full(self, order: Order) -> None:
+        """A goal can shorten its tallies by having all agents report on one point."""
+        order.light, order.due = False, 0
+        if (propose := getattr(self.goal, "propose", None)) is not None:
+            order.directive = propose(self._x)
 
     def _gather(self, own: Tally | None, motion: Motion) -> Report:
         self._largest = self._residuals[-1] if self._residuals else 0.0
@@ -103,7 +116,7 @@ class SparingEcho(Echo):
         if self.order.light:
             return Decision(directive=self._told, error=self._largest, notes=self._notes)
         decision = self.goal.decide(tally)
-        cost, gauge = self._check_bytes / self.round_bytes, self._gauge()
+        cost, gauge = self._check_bytes / self.round_bytes, self._gauge(number)
         self._check_bytes = len(floats.pack(_parts(tally), self.goal.size) + decision.directive)
         self._notes, self._checked = decision.notes, number
         self._rest = min(max(2 * self._rest, 4), math.ceil(ROUTINE * cost))
@@ -113,17 +126,24 @@ class SparingEcho(Echo):
             self._staged, self._began, self._rest = True, number, 0
         return decision
 
-    def _gauge(self) -> float:
-        return self._largest if self.spec.adapt else self._forecast()
+    def _adapting(self, number: int) -> bool:
+        """If so, light waves are frequent, and their residuals are the better guide."""
+        return self.spec.adapt and number > self.spec.adapt_from + (
+            TRUSTED if self.spec.adapt_from else 0
+        )
+
+    def _gauge(self, number: int) -> float:
+        return self._largest if self._adapting(number) else self._forecast()
 
     def _steer(self, order: Order, decision: Decision, motion: Motion, number: int) -> None:
         spec = self.spec
         super()._steer(order, replace(decision, error=self._largest), motion, number)
         order.course.alpha = alpha_at(spec, quarter_octaves(spec, order.course.alpha))
-        order.light = not self._worth_checking(self._gauge(), number)
         age = number - order.course.since
-        gap = max(4, min(age // 16, 24)) if spec.adapt else max(40, age // 4)
-        order.due = number + gap if order.light else 0
+        gap = max(4, min(age // 16, 24)) if self._adapting(number + 1) else max(40, age // 4)
+        order.light, order.due = True, number + gap
+        if self._worth_checking(self._gauge(number), number):
+            self._make_full(order)
 
     def _findings(self, decision: Decision, light: bool) -> dict[str, Any] | None:
         return None if light else super()._findings(decision, light)
@@ -212,7 +232,9 @@ class SparingEcho(Echo):
             except TypeError:
                 raise ValueError("no such tally") from None
         everyone = members & (1 << self.agents) - 1
-        return Report(everyone.to_bytes((self.agents + 7) // 8, "little"), Motion(*sizes[1:]), tally)
+        return Report(
+            everyone.to_bytes((self.agents + 7) // 8, "little"), Motion(*sizes[1:]), tally
+        )
 
 
 def _parts(tally: Tally) -> list[Any]:

@@ -43,6 +43,8 @@ class Link:
 
     lag: int = 1
     """Round `k` here needs the peer's value of round `k - lag`."""
+    step: int = 1
+    """An agent that has fallen behind takes up the peer's round plus this."""
     two_way: bool = True
     """Both ends wait for each other. Only such links carry waves and align round numbers."""
     ordered: bool = False

@@ -7,21 +7,20 @@ scenario time, then drains `machine.out`.
 from collections.abc import Iterable
 from typing import Protocol
 
-from swarm_agents.methods import BUILT_IN, load
+from swarm_agents.methods import load
 from swarm_agents.problems import build_goal
 from swarm_agents.runtime.broadcast import Broadcast
 from swarm_agents.runtime.checks import SparingEcho
-from swarm_agents.runtime.schedules.tree import Tree
-from swarm_agents.runtime.schedules.turns import Turns
 from swarm_agents.runtime.echo import Echo
 from swarm_agents.runtime.outbox import Outbox
 from swarm_agents.runtime.schedules.hub import Hub
 from swarm_agents.runtime.schedules.rounds import Periodic, Rounds, Slotted
+from swarm_agents.runtime.schedules.tree import Tree
+from swarm_agents.runtime.schedules.turns import Turns
 from swarm_agents.runtime.status import Status as Status
 from swarm_agents.runtime.unicast import Unicast
 from swarm_agents.spec import AgentSpec
 from swarm_broker.packets import Delivery
-
 
 
 class Machine(Protocol):

@@ -99,6 +99,9 @@ class Neighbours:
         in_order = self.needs.weights == "design"
         link.two_way = link.w != 0 or not in_order or self.needs.receipts
         link.lag = 0 if link.earlier else 1 if link.two_way and self._waited_for else NEVER
+        link.step = link.lag if link.lag != NEVER and link.two_way else -NEVER
+        if self.spec.channel and not in_order and link.lag == 1:
+            link.step = 0  # Turns are serial, so some neighbours are always a round ahead.
         in_step = self.spec.mode == "lockstep" and self._waited_for and not self.mended
         link.ordered = self.aligned or (in_step and not (in_order and link.two_way))
 

@@ -21,7 +21,7 @@ class Writer:
         self.text += "1" if value else "0"
 
     def count(self, value: int, order: int = 0) -> None:
-        """An exponential Golomb code: `order + 1` bits below `2 ** order`, and two more a doubling."""
+        """Exponential Golomb: `order + 1` bits below `2 ** order`, and two more a doubling."""
         self.text += _golomb(value, order)
 
     def signed(self, value: int, order: int = 0) -> None:

@@ -84,7 +84,11 @@ class Adaptive(Codec):
         change = message if before is None else message - before.value
         exponents = []
         for row, (square, top) in enumerate(
-            zip((change * change).sum(axis=1).tolist(), abs(message).max(axis=1).tolist(), strict=True)
+            zip(
+                (change * change).sum(axis=1).tolist(),
+                abs(message).max(axis=1).tolist(),
+                strict=True,
+            )
         ):
             step = COARSENESS * math.sqrt(square / message.shape[1])
             exponent = math.frexp(step)[1] - 1 if 0 < step < math.inf else _FINEST

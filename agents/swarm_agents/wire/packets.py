@@ -223,7 +223,9 @@ def _entries(bits: Reader, codec: Codec, number: int, size: int) -> list[Entry]:
     return entries
 
 
-def _section(bits: Reader, codec: Codec, number: int, repaired: bool, form: int, size: int) -> Section:
+def _section(
+    bits: Reader, codec: Codec, number: int, repaired: bool, form: int, size: int
+) -> Section:
     hears, life = (bits.flag(), bits.count()) if repaired else (True, 0)
     code = bits.count(1)
     if needs_key := code == _NEEDS_KEY:
@@ -251,4 +253,6 @@ def _wave(bits: Reader, body: bytes, sections: int, agents: int) -> Wave:
     if size >= len(body):
         raise ValueError("the packet is cut short")
     piece = body[len(body) - size :]
-    return Wave(number, urgent, parent, unsure, have, held, kind, offset + size + rest, offset, piece)
+    return Wave(
+        number, urgent, parent, unsure, have, held, kind, offset + size + rest, offset, piece
+    )

@@ -11,7 +11,7 @@ from swarm_agents.methods.base import Heard, Method
 from swarm_agents.runtime.broadcast import Broadcast
 from swarm_agents.runtime.iteration import Outgoing
 from swarm_agents.runtime.links import Link
-from swarm_agents.runtime.schedules.turns import Turns
+from swarm_agents.runtime.schedules.turns import IDLE_TURNS, Turns
 from swarm_agents.wire.frames import CHILD
 from swarm_agents.wire.packets import UNCHANGED
 from swarm_agents.wire.serialization import Array
@@ -31,25 +31,30 @@ class Tree(Turns):
             self._own, self._passed_up = self.rows(sent.shared), False
 
     def wants_turns(self) -> bool:
-        return False
+        return self.state == "running" and bool(self.links.active) and self.waited < IDLE_TURNS
 
     def pace(self, now: float) -> None:
         links = self.links
         if links.orders:
             self.follow_orders(now)
         parent, children = self._tree()
-        if self._own is not None and not self._passed_up:
-            if all(link.round >= links.round and link.value for link in children):
-                self._pass_up(self._own, parent, children)
+        known = not links.mended or all(link.wave == self.echo.order.wave for link in links.active)
+        complete = known and all(link.round >= links.round and link.value for link in children)
+        if self._own is not None and not self._passed_up and complete:
+            self._pass_up(self._own, parent, children)
         if self._passed_up and parent and parent.round >= links.round and parent.value:
             links.round = parent.round
             self._pass_down(self.rows(parent.value))
-        if self._own is None and self.state == "running" and (links.active or now >= self.retry_at):
-            if links.round >= self.spec.max_rounds:
-                self.settle(now)
-            else:
-                links.last_peer = None if parent is None else parent.peer
-                self._solve_keeping_values(now)
+        if self.state != "running":
+            return
+        last = self.spec.max_rounds
+        spent = any(links.streams[link.peer].newest >= last for link in links.active)
+        if links.round >= last or (spent and links.round < last - 1):
+            links.round = last
+            self.settle(now)
+        elif self._own is None and (links.active or now >= self.retry_at):
+            links.last_peer = None if parent is None else parent.peer
+            self._solve_keeping_values(now)
 
     def _solve_keeping_values(self, now: float) -> None:
         """A neighbour's partial mean may serve again, if the tree changes."""
@@ -64,7 +69,9 @@ class Tree(Turns):
         links, echo = self.links, self.echo
         peer = (echo.parent and echo.parent.peer) if echo.wire else self.spec.parent
         if peer != self._parent:  # What came over these links meant something else.
-            for link in (links.links.get(other) for other in (peer, self._parent) if other is not None):
+            for link in (
+                links.links.get(other) for other in (peer, self._parent) if other is not None
+            ):
                 if link is not None:
                     link.round, link.value, link.acked = -1, b"", -1
             self._parent, self._passed_up = peer, False

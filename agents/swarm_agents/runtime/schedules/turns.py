@@ -19,12 +19,14 @@ from swarm_agents.runtime.iteration import Outgoing
 from swarm_agents.runtime.links import NOTHING, Link
 from swarm_agents.runtime.neighbours import DOUBT
 from swarm_agents.runtime.schedules import deadlines
-from swarm_agents.wire.packets import UNCHANGED, Mark
+from swarm_agents.wire.packets import UNCHANGED
 from swarm_agents.wire.serialization import Array
 from swarm_broker.packets import MODEM, TURN, Delivery
 
 MOST_PACKETS: Final = 16
 """How many packets a piece of an order or a report may fill, on a channel that loses none."""
+IDLE_TURNS: Final = 8
+"""After so many turns with no round, an agent asks for one only when it has a use for it."""
 
 
 class Turns(Agent):
@@ -34,8 +36,8 @@ class Turns(Agent):
         self.links, self.checks, self.channel = links, links.echo, links.spec.channel
         self.unsent = False
         """The newest round has yet to be sent."""
-        self.granted = self.requested = self.holding = False
-        """The agent has a turn; has asked for one; is keeping it until its solve is done."""
+        self.granted = self.requested = False
+        """The agent has a turn, or has asked for one."""
         self.waited = self.turns = 0
         """Turns since the last round, and since the last heartbeat."""
         self.beat_due = False
@@ -101,28 +103,29 @@ class Turns(Agent):
     def pace(self, now: float) -> None:
         """Solve if all has come, or go on without it if it is this agent's turn and it may."""
         links = self.links
-        if self.state != "running" or (self.unsent and self.channel and links.active):
+        if self.state != "running":
             return
         slow = not self.channel or self.solve_time > 1.001 * self.channel.lead
         if not links.active:
             ready = now >= self.retry_at
         elif self.iteration.needs.slots:
-            ready = self.granted
+            ready = self.granted and not self.unsent
         elif not links.missing:  # With no solving order, later is fresher.
             in_order = self.iteration.needs.weights == "design"
-            ready = self.granted or slow or in_order or self.patience == math.inf
+            ready = (
+                (self.granted and not self.unsent) or slow or in_order or self.patience == math.inf
+            )
         else:
-            ready = self.granted and self._may_go_on()
+            ready = self.granted and not self.unsent and self._may_go_on()
         if ready:
-            self.holding = self.granted and not (slow and self.channel)
             self.solve(now)
 
     def _may_go_on(self) -> bool:
         links = self.links
         late = [link for link in links.active if link.round + link.lag <= links.round]
-        if self.waited < self.patience or deadlines.outrun(late, links.round):
+        if not late or self.waited < self.patience or deadlines.outrun(late, links.round):
             return False
-        links.last_peer = late[0].peer if late else None
+        links.last_peer = late[0].peer
         return any(link.round > link.used for link in links.active)
 
     def prepare(self, number: int, heard: Heard) -> None:
@@ -146,6 +149,8 @@ class Turns(Agent):
         owed = min((link.acked for link in links.active if link.ordered), default=None)
         if for_all and sent.shared:
             links.sender.push(number, self.rows(sent.shared), self.mark, owed)
+        for streams in links.streams.values():
+            streams.receipt = streams.note = None
         plain = sent.notes.count(self.iteration.method.alpha) == len(sent.notes)
         for at, (link, value) in enumerate(zip(self.iteration.links, sent.values, strict=True)):
             streams = links.streams[link.peer]
@@ -154,7 +159,8 @@ class Turns(Agent):
                 message = None if link.out == NOTHING else self.rows(link.out)
                 streams.sender.push(number, message, self.mark, owed)
             streams.note = None if plain else sent.notes[at]
-            streams.receipt = sent.receipts[at] if sent.receipts else None
+            if sent.receipts and self.iteration.near.lives[link.peer] == link.life:
+                streams.receipt = sent.receipts[at]
         links.count_missing()
         self.unsent = True
 
@@ -167,8 +173,8 @@ class Turns(Agent):
                 sender.restart()
 
     def send_round(self, now: float) -> None:
-        self.waited, self.holding, self.retry_at = 0, False, now + self.span
-        if self.state == "running" and self.checks.track(self.residual(), self.links.round):
+        self.waited, self.retry_at = 0, now + self.span
+        if self.state == "running" and self.checks.track(self.x, self.residual(), self.links.round):
             self.settle(now)
 
     def announce(self, now: float) -> None:
@@ -190,21 +196,24 @@ class Turns(Agent):
         return bool(self.doubted)
 
     def _has_to_say(self) -> bool:
-        return self.unsent or self.beat_due or self._asks() or any(map(self._owes, self.links.links.values()))
+        return (
+            self.unsent
+            or self.beat_due
+            or self._asks()
+            or any(map(self._owes, self.links.links.values()))
+        )
 
     def wants_turns(self) -> bool:
-        """Whether a turn would let this agent solve."""
-        if self.state != "running" or self.busy or not self.links.active:
+        """What an agent waits for may come just as its turn does, so it gives turns up slowly."""
+        if self.state != "running" or not self.links.active:
             return False
-        return not self.links.missing or self.iteration.needs.slots or (
-            self.patience < math.inf and any(link.round > link.used for link in self.links.active)
-            and not deadlines.outrun(self.links.active, self.links.round)
-        )
+        return self.waited < IDLE_TURNS or not self.links.missing or self._may_go_on()
 
     def _use_channel(self, now: float) -> None:
         assert self.channel is not None
         me, links = self.spec.id, self.links
-        if self.granted and not (self.busy and self.holding):
+        soon = self.began + self.solve_time <= now + 1.001 * self.channel.lead
+        if self.granted and not (self.busy and soon):
             body, values, table = b"", 0, list(links.links.values())
             if table and self._has_to_say():
                 loss = max(link.spec.loss for link in table)
