@@ -108,7 +108,8 @@ events.onmessage = ({ data }) => {
   if (changes.some(([key]) => key.startsWith("move "))) map.frame();
   panel.allowed = steering !== null;
   const pace = steering && "paused" in steering ? steering : null;
-  player.set({ end: MAP.channel && !pace && !ending && !silent ? shownUpTo(time) : time, live: !ending, pace });
+  player.extend(MAP.channel && !pace && !ending && !silent ? shownUpTo(time) : time);
+  player.set({ live: !ending, pace });
   if (!joined) player.set(ending || silent ? { playing: true } : { following: true, time: player.end });
   joined = true;
   if (ending) {

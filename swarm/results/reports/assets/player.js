@@ -3,8 +3,6 @@
 
 const SPEEDS = Array.from({ length: 24 }, (_, k) => Number(`${[1, 2, 5][k % 3]}e${Math.floor(k / 3) - 3}`));
 const REPLAY_SECONDS = 15;
-/** Real seconds in which the picture catches up with news, which comes in bursts. */
-const CATCH_UP = 0.12;
 
 class Player {
   time = 0;
@@ -18,6 +16,8 @@ class Player {
   pace = null;
   onPace = null;
   #stale = true;
+  /** News comes in bursts. The clock runs evenly up to each, in about the time until the next. */
+  #news = { at: 0, gap: 0.1, rate: 0 };
 
   /** `show` draws the page for a time. */
   constructor(show) {
@@ -27,7 +27,7 @@ class Player {
       if (this.#paces()) this.onPace({ ...this.pace, speed: Number(value) || null });
       else this.speed = Number(value);
     });
-    byId("to-live").addEventListener("click", () => this.set({ following: true, playing: false }));
+    byId("to-live").addEventListener("click", () => this.set({ following: true, playing: false, time: this.end }));
     let [last, restUntil] = [performance.now(), 0];
     const frame = (now) => {
       requestAnimationFrame(frame);
@@ -48,6 +48,15 @@ class Player {
   set(fields) {
     Object.assign(this, fields);
     this.#stale = true;
+  }
+
+  /** The run is now known up to `end`. */
+  extend(end) {
+    if (end === this.end) return;
+    const at = performance.now() / 1000;
+    const gap = 0.7 * this.#news.gap + 0.3 * Math.min(1, at - this.#news.at);
+    this.#news = { at, gap, rate: (end - this.time) / (1.5 * gap) };
+    this.set({ end });
   }
 
   seek(time) {
@@ -81,8 +90,7 @@ class Player {
 
   #advance(elapsed) {
     if (this.following && this.time !== this.end) {
-      const behind = (this.end - this.time) * Math.exp(-elapsed / CATCH_UP);
-      this.set({ time: behind < 1e-6 * (1 + this.end) ? this.end : this.end - behind });
+      this.set({ time: Math.min(this.end, this.time + elapsed * this.#news.rate) });
     } else if (this.playing) {
       this.set({ time: Math.min(this.end, this.time + elapsed * this.#replaySpeed()) });
       if (this.time === this.end) this.set({ playing: false, following: this.live });
