@@ -139,7 +139,7 @@ class Connection:
         """Wait, for a few seconds at most, until the broker has read all that was published.
 
         That it has left is not enough. A busy broker that finds the connection closed when it next
-        writes discards what it has yet to read. Its answer to a request shows that it has read on.
+        writes may discard what it has yet to read. Its answer shows that it has read on.
         """
         if self._client is not None:
             with contextlib.suppress(aiomqtt.MqttError):

@@ -5,8 +5,10 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 
 import numpy as np
+import psutil
 import pytest
 
 import swarm
@@ -209,6 +211,17 @@ async def test_a_host_that_leaves_is_taken_back(swarm_broker, start_swarm, proce
 
     assert result.status == "converged"
     np.testing.assert_allclose(result.solution, [4], atol=1e-4)
+
+
+async def test_a_host_that_was_started_in_the_background_heeds_ctrl_c(swarm_broker, processes):
+    """A shell's `&` hands on SIGINT as ignored."""
+    ignoring = ["sh", "-c", 'trap "" INT; exec "$@"', "sh", sys.executable, "-m", "swarm"]
+    place = ["--broker", swarm_broker.url, "--run-id", "x", "--stay"]
+    agent = processes.start("agent", [*ignoring, "agent", 0, *place])
+    await asyncio.to_thread(wait_until, psutil.Process(agent.pid).children)
+    agent.send_signal(signal.SIGINT)
+
+    assert await asyncio.to_thread(agent.wait, 20) == 130
 
 
 async def test_agents_that_stay_serve_the_run_after_a_failed_one(swarm_broker, processes):
