@@ -37,7 +37,12 @@ _JSON_MENDS = {
     **dict.fromkeys("'\u201c\u201d", "; use plain double quotes"),
     "": "; the file may have been cut short",
 }
-_JSON_TOKEN = re.compile(r'("(?:[^"\\]|\\.)*+"?)(\s*:)?|[{}\[\]]|NaN|-?Infinity')
+_FIGURES = r"[-+\d.,eE\s]"
+_JSON_TOKEN = re.compile(
+    r'("(?:[^"\\]|\\.)*+"?)(\s*:)?'
+    rf"|\[(?:{_FIGURES}++|\[{_FIGURES}*+\])*+\]"  # A vector or a matrix is passed over whole.
+    r"|[{}\[\]]|NaN|-?Infinity"
+)
 
 
 @contextmanager

@@ -31,6 +31,7 @@ from swarm.scenario.events import Event, time_allowed
 from swarm.scenario.fields import Duration, Model, Roster, fault, input_file
 from swarm.scenario.fields.agents import name_fault
 from swarm.scenario.fields.arrays import read_durations
+from swarm.scenario.fields.axes import most_agents
 from swarm.scenario.messages import Source, explain
 from swarm.scenario.network import NetworkSettings
 from swarm.scenario.overrides import join_key
@@ -106,7 +107,7 @@ class Scenario(Model):
 
     def __init__(self, /, **sections: Any) -> None:
         try:
-            super().__init__(**sections)
+            self.__pydantic_validator__.validate_python(sections, self_instance=self, context={})
         except ValidationError as error:
             raise self._refusal(error, sections, Source()) from None
         self._read_changes()
@@ -282,6 +283,14 @@ class Scenario(Model):
         if (found := name_fault(names)) is not None:
             raise fault(found[:1], found[1])
         return names
+
+    @field_validator("problem")
+    @classmethod
+    def _bound_the_radio(cls, problem: Any, info: ValidationInfo) -> Any:
+        """A file of links is refused unread if it is far too long for the agents."""
+        if info.context is not None:
+            info.context["most_agents"] = len(info.data.get("agents") or ()) or most_agents(problem)
+        return problem
 
     @field_validator("design", mode="before")
     @classmethod

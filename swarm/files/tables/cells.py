@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from swarm.errors import InputError
-from swarm.files.numbers import is_number
+from swarm.files.numbers import PLAIN, is_number
 from swarm.files.units import split_unit
 
 MISSING = re.compile(r"[-+]?(nan|inf|infinity|n/?a|null|none|true|false|-+|\?|#.*[!?]|#n/a)")
@@ -92,6 +92,8 @@ def is_dashes(cells: list[str]) -> bool:
 
 def is_heading(cells: list[str]) -> bool:
     """Whether a row is a title or a header of words."""
+    if cells and PLAIN.fullmatch(cells[0]):
+        return False
     filled = [cell for cell in cells if cell]
     if len(filled) == 1 and len(words := filled[0].split()) > 2:
         return is_text(filled[0]) and not all(map(is_value, words[1:]))

@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from swarm.errors import InputError
-from swarm.files.limits import MAX_CELLS
+from swarm.files.limits import MAX_CELLS, MAX_ROWS
 from swarm.files.spelling import quoted
 from swarm.files.tables.cells import (
     EMPTY_CELL,
@@ -27,6 +27,7 @@ _RULE = re.compile(r"\s*+(sep=.\s*$|[|:+ ]*+[-=]{3}[-=|:+ ]*$)")
 """Excel's `sep=;` line, or a rule under a header."""
 _FILLED = re.compile(r'^[ \t,;|"\xa0]*+[^\n]+', re.MULTILINE)
 _FILLED_BYTES = re.compile(rb"[0-9A-Za-z][^\r\n]*")
+_FIGURES = re.compile(r"[-\d.,;\s]+")
 _CHUNK = 2**20
 _LONGEST_CELL = 20
 """Lines."""
@@ -67,7 +68,9 @@ def split_text(
                 "it may be one number; say which with `decimal: '.'` or `decimal: ','`"
             )
     if uneven:
-        lines = [line for line in lines if not is_heading(words(line[1]))]
+        lines = [
+            line for line in lines if _FIGURES.fullmatch(line[1]) or not is_heading(words(line[1]))
+        ]
     rows = _split(path, lines, delimiter)
     if rows and len(rows[-1].cells) == 1 and (empty := re.search(r'^""$', text, re.MULTILINE)):
         line = text.count("\n", 0, empty.start()) + 1
@@ -77,20 +80,22 @@ def split_text(
 
 def _check_limits(path: Path, limit: RowLimit, vector: bool) -> None:
     """Count rows and cells roughly, a piece of the file at a time."""
-    rows = cells = 0
+    rows = cells = ends = 0
     with opened(path) as file:
         check_size(path, size := os.fstat(file.fileno()).st_size)
         while size > limit.most and (chunk := file.read(_CHUNK)):
             rows += len(_FILLED_BYTES.findall(chunk))
-            cells += max(map(chunk.count, (b",", b";", b"\t", b"|")))
-            in_a_row = cells if vector and rows < 10 else 0
-            if max(rows, in_a_row / 3) > limit.most + SPARE_ROWS:
+            ends += max(chunk.count(b"\n"), chunk.count(b"\r"))
+            cells += max(map(chunk.count, (b",", b";", b"\t", b"|"))) or len(chunk.split())
+            width = cells // (ends + 1)
+            # Cells may have a decimal comma and grouped thousands in them.
+            if max(rows, width // 3 if vector else 0) > limit.most + SPARE_ROWS:
                 raise limit.refusal(path)
-    if cells > MAX_CELLS:
-        raise InputError(
-            f"{path}: has more than the limit of {MAX_CELLS:,} cells; "
-            "save a larger array with numpy.save"
-        )
+            if cells > MAX_CELLS or width > MAX_ROWS:
+                what = f"{MAX_CELLS:,} cells" if cells > MAX_CELLS else f"{MAX_ROWS:,} columns"
+                raise InputError(
+                    f"{path}: has more than the limit of {what}; save it with numpy.save"
+                )
 
 
 def _filled_lines(text: str) -> Iterator[tuple[int, str]]:

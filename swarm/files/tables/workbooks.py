@@ -33,7 +33,7 @@ def read_sheet(path: Path, limit: RowLimit, sheet: str | int | None, wanted: str
 
     check_size(path, path.stat().st_size)
     try:
-        _check_extent(path)
+        _check_extent(path, limit)
         with opened(path) as file:
             book = CalamineWorkbook.from_filelike(file)
         names, doubts = book.sheet_names, []
@@ -82,7 +82,7 @@ def _named(path: Path, sheet: str | int, names: list[str]) -> str:
     raise InputError(f"{path}: has no sheet {quoted(sheet)}; {hint}")
 
 
-def _check_extent(path: Path) -> None:
+def _check_extent(path: Path, limit: RowLimit) -> None:
     """A sheet is loaded whole, as the rectangle around its cells, so measure it beforehand."""
     if not zipfile.is_zipfile(path):
         return
@@ -93,7 +93,8 @@ def _check_extent(path: Path) -> None:
                 f"{path}: unpacks to more than the limit of {MAX_FILE_BYTES >> 20} MB; "
                 "save the rows that are needed in a workbook of their own"
             )
-        for part in (part for part in parts if "worksheets/" in part.filename):
+        sheets = [part for part in parts if "worksheets/" in part.filename]
+        for part in sheets:
             width = height = 1
             with archive.open(part) as file:
                 for letters, number in _far_cells(file):
@@ -104,6 +105,8 @@ def _check_extent(path: Path) -> None:
                             f"{path}: a sheet that reaches {letters.decode()}{int(number)} spans "
                             f"more than the limit of {MAX_CELLS:,} cells; clear any stray cells"
                         )
+                    if len(sheets) == 1 and height > limit.most + SPARE_ROWS:
+                        raise limit.refusal(path)
 
 
 def _far_cells(file: Any) -> Iterator[tuple[bytes, bytes]]:

@@ -6,7 +6,8 @@ import numpy as np
 
 from swarm.errors import InputError
 from swarm.files.limits import MAX_AGENTS
-from swarm.files.tables.lines import Line, read_lines
+from swarm.files.tables.cells import RowLimit
+from swarm.files.tables.lines import Line, first_line, read_lines
 from swarm_agents.wire.serialization import Array
 
 
@@ -20,19 +21,26 @@ def read_instance(path: Path) -> tuple[Array, Array, float]:
     def refuse(line: Line, fault: str) -> InputError:
         return InputError(f"problem.file: {path}, line {line.number}: {fault}")
 
-    lines = read_lines(path)
+    def sizes(head: Line) -> tuple[int, int, float]:
+        if len(head.values) not in (2, 3) or not all(
+            count >= 1 and count.is_integer() for count in head.values[:2]
+        ):
+            fault = "needs the numbers of platforms, targets and units, such as `50 100 1`"
+            raise refuse(head, fault)
+        agents, targets, units, *_ = *head.values, 1.0
+        if units < 0 or agents > MAX_AGENTS:
+            raise refuse(head, f"needs at most {MAX_AGENTS:,} platforms, with 0 or more units each")
+        return int(agents), int(targets), units
+
+    if (first := first_line(path)) is None:
+        lines = read_lines(path)
+    else:
+        agents, targets, _ = sizes(first)
+        reason = f"line {first.number} gives {agents} platforms and {targets} targets"
+        lines = read_lines(path, RowLimit(1 + targets + agents * targets, reason))
     if not lines:
         raise InputError(f"problem.file: {path} holds no numbers")
-    head, *lines = lines
-    if len(head.values) not in (2, 3) or not all(
-        count >= 1 and count.is_integer() for count in head.values[:2]
-    ):
-        raise refuse(head, "needs the numbers of platforms, targets and units, such as `50 100 1`")
-    agents, targets = int(head.values[0]), int(head.values[1])
-    units = head.values[2] if len(head.values) == 3 else 1.0
-    if units < 0 or agents > MAX_AGENTS:
-        raise refuse(head, f"needs at most {MAX_AGENTS:,} platforms, with 0 or more units each")
-
+    agents, targets, units = sizes(lines.pop(0))
     for target, line in enumerate(lines[:targets]):
         if len(line.values) != 1 or line.values[0] < 0:
             raise refuse(line, f"needs the value of target {target} of {targets}, 0 or more")

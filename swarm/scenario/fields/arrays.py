@@ -120,7 +120,8 @@ def _read(
         if len(labels := list(dict.fromkeys(map(str, value)))) < len(value):
             raise InputError("has a label twice; keep one")
         value, reading = list(value.values()), Reading("", "", (Labels(labels),))
-    if limit.binary and len(getattr(value, "shape", ())) and value.shape[0] > limit.most:
+    shape = (len(value),) if isinstance(value, list) else getattr(value, "shape", ())
+    if limit.binary and shape and shape[0] > limit.most:
         raise limit.refusal("the array")
     if hasattr(value, "tocsr"):
         return _checked_sparse(value, entries), reading

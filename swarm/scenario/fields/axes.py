@@ -47,3 +47,12 @@ def row_limit(key: str, agglomerated: bool) -> RowLimit:
     if _ROWS.get(key) == TERM and agglomerated:
         return _TERMS
     return _AGENTS if _ROWS.get(key) in (AGENT, TERM) else Wanted.limit
+
+
+def most_agents(problem: object) -> int:
+    """The most agents that a problem's settings allow, without building it."""
+    keys = ["parts", *(key for key, axis in _ROWS.items() if axis in (AGENT, TERM))]
+    tables = (getattr(problem, key, None) for key in keys)
+    counts = (getattr(own, "agents", None) for own in (problem, getattr(problem, "generate", None)))
+    lengths = (len(table) for table in tables if isinstance(table, list))
+    return next(filter(None, (*counts, *lengths)), MAX_AGENTS)

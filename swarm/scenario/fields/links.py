@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
 
 from swarm.files.graphs import from_array, from_networkx, read_graph
+from swarm.files.limits import MAX_AGENTS
 from swarm.files.tables.frames import SOURCE, is_frame
 from swarm.files.tables.reading import Choices
 from swarm.scenario.fields.agents import AgentRef
@@ -17,7 +18,8 @@ from swarm.scenario.fields.stored import Labelled
 
 def _read(value: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
     if names_file(value):
-        return Labelled(*read_graph(*table_file(value, info)))
+        agents = (info.context or {}).get("most_agents", MAX_AGENTS)
+        return Labelled(*read_graph(*table_file(value, info), agents))
     if isinstance(value, nx.Graph) and value.number_of_edges():
         return Labelled(*from_networkx(value, "the graph"))
     if isinstance(value, nx.Graph) or (isinstance(value, np.ndarray) and not value.size):
