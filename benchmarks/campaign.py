@@ -1,25 +1,35 @@
 """A seeded fault campaign: random radios, problems and faults, checked against a central solve.
 
-    python -m benchmarks.campaign [RUNS [FIRST_SEED]]
+    python -m benchmarks.campaign [RUNS [FIRST_SEED [FAMILY...]]]
 
-The 2,000 runs take several minutes. Each failure prints a scenario file that replays it with
+It makes so many runs of each family. Each failure prints a scenario file that replays it with
 `swarm run FILE --engine sim`.
 """
 
 import os
 import sys
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
 from random import Random
 from typing import Any, NamedTuple
 
 import networkx as nx
 
 import swarm
+from benchmarks.campaign_coupled import draw_problem as draw_coupled
+from benchmarks.campaign_networks import vary
 from swarm.files.documents import to_yaml
 
 KINDS = ("quadratic", "median", "wta", "mining")
 NAMED_DESIGNS = ("malitsky_tam", "ryu", "full", "two_block", "exponential")
+OWN = Path(__file__).resolve().parents[1] / "tests" / "support" / "own_methods.py"
+PROX_METHODS = ("admm", "pdhg", "p_extra", "centralized", "progressive_hedging", f"{OWN}:Relinking")
+GRADIENT_METHODS = ("extra", "nids", "gradient_tracking", f"{OWN}:Tracking")
+
+Scenario = dict[str, Any]
 
 
 class Trial(NamedTuple):
@@ -31,6 +41,7 @@ class Trial(NamedTuple):
     """Whether the radio still joins the survivors at the end."""
     fault: str | None
     """What went wrong. Running out of rounds or time is honest, and is no fault."""
+    family: str = "links"
 
 
 def draw(seed: int) -> tuple[dict[str, Any], bool]:
@@ -102,19 +113,65 @@ def _faults(
     return events, lasting
 
 
-def trial(seed: int) -> Trial:
+def _other_method(scenario: Scenario, random: Random) -> Scenario:
+    smooth = scenario["problem"]["kind"] == "quadratic"
+    method = random.choice(PROX_METHODS + (GRADIENT_METHODS if smooth else ()))
+    algorithm = scenario["algorithm"] | {"method": method}
+    return scenario | {"algorithm": algorithm, "stop": scenario["stop"] | {"max_rounds": 3000}}
+
+
+def _with_codec(scenario: Scenario, random: Random) -> Scenario:
+    """Mostly the adaptive one, on independent links."""
+    codec = random.choice(["adaptive"] * 7 + ["float32", {"bits": 6}, {"top_k": 2}])
+    broadcast = random.choice([None, None, None, False])
+    return scenario | {
+        "algorithm": scenario["algorithm"] | {"codec": codec, "broadcast": broadcast}
+    }
+
+
+def _anything(scenario: Scenario, random: Random) -> Scenario:
+    return random.choice([vary, _with_codec])(_other_method(scenario, random), random)
+
+
+def _coupled(scenario: Scenario, random: Random) -> Scenario:
+    agents = scenario["problem"]["generate"]["agents"]
+    style = random.choice(("linear", "quadratic", "free", "market"))
+    return scenario | {"problem": draw_coupled(random, agents, style, rescale=False)}
+
+
+FAMILIES: dict[str, Callable[[Scenario, Random], Scenario]] = {
+    "links": lambda scenario, _: scenario,
+    "methods": _other_method,
+    "networks": vary,
+    "codecs": _with_codec,
+    "mixed": _anything,
+    "coupled": _coupled,
+}
+"""What each family changes in a scenario that `draw` has given."""
+
+
+def scenario_of(seed: int, family: str) -> tuple[Scenario, bool]:
     scenario, connected = draw(seed)
+    return FAMILIES[family](scenario, Random(f"{family} {seed}")), connected
+
+
+def trial(seed: int, family: str = "links") -> Trial:
+    scenario, connected = scenario_of(seed, family)
     try:
         result = swarm.run(scenario, engine="sim", reference=True)
-        status, fault = result.status, _fault(result, connected, scenario["stop"]["tolerance"])
+        status, fault = result.status, _fault(result, connected, scenario)
     except Exception as error:
         status, fault = "exception", repr(error)
     kind, mode = scenario["problem"]["kind"], scenario["algorithm"]["mode"]
-    return Trial(seed, kind, mode, status, connected, fault)
+    return Trial(seed, kind, mode, status, connected, fault, family)
 
 
-def _fault(result: Any, connected: bool, tolerance: float) -> str | None:
-    if result.status not in ("max_rounds", "max_time", "converged" if connected else "partitioned"):
+def _fault(result: Any, connected: bool, scenario: Scenario) -> str | None:
+    tolerance = scenario["stop"]["tolerance"]
+    honest = ["max_rounds", "max_time", "converged" if connected else "partitioned"]
+    if isinstance(scenario["algorithm"].get("codec"), dict):  # These lose part of each message.
+        honest.append("diverged")
+    if result.status not in honest:
         return f"ended as {result.status}: {result.message}"
     if not result.converged:
         return None
@@ -130,32 +187,32 @@ def _fault(result: Any, connected: bool, tolerance: float) -> str | None:
 def replay(outcome: Trial) -> str:
     """What went wrong, as a comment at the head of a scenario file that does it again."""
     reason = " ".join((outcome.fault or f"ended as {outcome.status}").split())
-    return f"# Seed {outcome.seed}: {reason}\n{to_yaml(draw(outcome.seed)[0])}"
+    scenario, _ = scenario_of(outcome.seed, outcome.family)
+    return f"# Seed {outcome.seed} of {outcome.family}: {reason}\n{to_yaml(scenario)}"
 
 
-def main(runs: int = 2000, first: int = 0) -> None:
-    trials = []
-    with ProcessPoolExecutor(os.cpu_count()) as pool:
-        for outcome in pool.map(trial, range(first, first + runs), chunksize=4):
-            trials.append(outcome)
-            unsolved = outcome.mode == "auto" and outcome.status.startswith("max_")
-            if outcome.fault or unsolved:
-                print(replay(outcome), file=sys.stderr, flush=True)
-    print("| mode | runs | survivors connected | of those, converged | partitioned | faults |")
+def main(runs: int = 300, first: int = 0, *families: str) -> None:
+    print("| family | runs | survivors connected | of those, converged | partitioned | faults |")
     print("|---|---|---|---|---|---|")
-    for mode in ("auto", "async", "lockstep"):
-        own = [outcome for outcome in trials if outcome.mode == mode]
-        ends = Counter(outcome.status for outcome in own)
-        connected = sum(outcome.connected for outcome in own)
-        print(
-            f"| `{mode}` | {len(own)} | {connected} "
-            f"| {ends['converged']} ({ends['converged'] / max(connected, 1):.1%}) "
-            f"| {ends['partitioned']} | {sum(outcome.fault is not None for outcome in own)} |"
-        )
-    print("\nTarget: no fault, and 99% converged in `auto`.")
-    if any(outcome.fault for outcome in trials):
+    faults = 0
+    with ProcessPoolExecutor(os.cpu_count()) as pool:
+        for family in families or FAMILIES:
+            own = list(pool.map(partial(trial, family=family), range(first, first + runs)))
+            for outcome in own:
+                if outcome.fault:
+                    print(replay(outcome), file=sys.stderr, flush=True)
+            ends = Counter(outcome.status for outcome in own)
+            connected = sum(outcome.connected for outcome in own)
+            faults += (wrong := sum(outcome.fault is not None for outcome in own))
+            print(
+                f"| `{family}` | {len(own)} | {connected} "
+                f"| {ends['converged']} ({ends['converged'] / max(connected, 1):.1%}) "
+                f"| {ends['partitioned']} | {wrong} |",
+                flush=True,
+            )
+    if faults:
         raise SystemExit(1)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:3]))
+    main(*map(int, sys.argv[1:3]), *sys.argv[3:])

@@ -31,7 +31,7 @@ class Tree(Turns):
             self._own, self._passed_up = self.rows(sent.shared), False
 
     def wants_turns(self) -> bool:
-        return self.state == "running" and bool(self.links.active) and self.waited < IDLE_TURNS
+        return self.state == "running" and bool(self.links.active) and self.turns_idle < IDLE_TURNS
 
     def pace(self, now: float) -> None:
         links = self.links
@@ -52,7 +52,7 @@ class Tree(Turns):
         if links.round >= last or (spent and links.round < last - 1):
             links.round = last
             self.settle(now)
-        elif self._own is None and (links.active or now >= self.retry_at):
+        elif self._own is None and (links.active or self.alone_long_enough(now)):
             links.last_peer = None if parent is None else parent.peer
             self._solve_keeping_values(now)
 

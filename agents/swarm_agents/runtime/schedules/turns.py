@@ -38,18 +38,24 @@ class Turns(Agent):
         """The newest round has yet to be sent."""
         self.granted = self.requested = False
         """The agent has a turn, or has asked for one."""
-        self.waited = self.turns = 0
-        """Turns since the last round, and since the last heartbeat."""
+        self.waited = self.turns_idle = self.turns = 0
+        """Since the last round, the turns that were overdue and all turns; and since a heartbeat."""
         self.beat_due = False
         self.doubted: list[Link] = []
         self.retry_at = math.inf
-        self.span = max(1.15 * self.spec.round_time, deadlines.TICK)
+        """When an answer to the last packet is overdue."""
+        trips = [link.round_trip for link in self.spec.links]
+        # On a channel the turns set the pace, unless they come faster than an answer can.
+        span = 0.5 * min(trips) if self.channel and trips else 1.15 * self.spec.round_time
+        self.span, self.pause = max(span, deadlines.TICK), 0.0
         self.mark = UNCHANGED
         self._window = 0
 
     def start(self, now: float) -> None:
         self.retry_at = now + self.span
         super().start(now)
+        if self.links.life and not self.iteration.averages:  # Neighbours must hear of its round.
+            self.links.sender.push(self.links.round, None, self.mark)
         self.patrol_at = now + self.heartbeat
         self.advance(now)
 
@@ -72,14 +78,15 @@ class Turns(Agent):
             self.granted = True
             self.turns += 1
             pause = self.span * 1.5 ** min(max(self.waited - 3, 0), 40)
-            self.retry_at = now + min(pause, max(self.span, self.heartbeat / TURNS_A_BEAT))
+            self.pause = min(pause, max(self.span, self.heartbeat / TURNS_A_BEAT))
+            self.retry_at = now + self.pause
         self.advance(now)
 
     def _patrol(self, now: float) -> None:
         links = self.links
         self.patrol_at, self.requested = now + self.heartbeat, False  # A request can be lost.
         quiet = any(link.silent >= 1 for link in links.active) and self.state == "running"
-        needed = TURNS_A_BEAT if self.doubted or (quiet and self.waited) else 0
+        needed = TURNS_A_BEAT if self.doubted or (quiet and self.turns_idle < IDLE_TURNS) else 0
         if self.spec.suspect_after is not None and (self.turns >= needed or not self.channel):
             self.doubted, self.turns = links.age(now, 1.0, self.heartbeat), 0
         recently = now - 0.9 * self.heartbeat
@@ -97,8 +104,8 @@ class Turns(Agent):
         else:
             self._use_links(now)
         wake = min(self.patrol_at, math.inf if self.busy else self.change_at)
-        alone = self.state == "running" and not links.active and not self.busy
-        self.out.wake = min(wake, self.retry_at) if alone or not self.channel else wake
+        timed = not self.channel or (self.retry_at > now and not (self.requested and links.active))
+        self.out.wake = min(wake, self.retry_at) if timed else wake
 
     def pace(self, now: float) -> None:
         """Solve if all has come, or go on without it if it is this agent's turn and it may."""
@@ -107,7 +114,7 @@ class Turns(Agent):
             return
         slow = not self.channel or self.solve_time > 1.001 * self.channel.lead
         if not links.active:
-            ready = now >= self.retry_at
+            ready = self.alone_long_enough(now)
         elif self.iteration.needs.slots:
             ready = self.granted and not self.unsent
         elif not links.missing:  # With no solving order, later is fresher.
@@ -116,14 +123,26 @@ class Turns(Agent):
                 (self.granted and not self.unsent) or slow or in_order or self.patience == math.inf
             )
         else:
-            ready = self.granted and not self.unsent and self._may_go_on()
+            overdue = now >= self.retry_at or not self.channel
+            ready = self.granted and overdue and not self.unsent and self._may_go_on()
         if ready:
             self.solve(now)
+
+    def alone_long_enough(self, now: float) -> bool:
+        """An agent with no links still takes a round's time for a round."""
+        due = self.ended + max(self.spec.round_time, deadlines.TICK)
+        self.retry_at = due if now < due else self.retry_at
+        return now >= due
 
     def _may_go_on(self) -> bool:
         links = self.links
         late = [link for link in links.active if link.round + link.lag <= links.round]
-        if not late or self.waited < self.patience or deadlines.outrun(late, links.round):
+        if (
+            not late
+            or self.state != "running"
+            or self.waited < self.patience
+            or deadlines.outrun(late, links.round)
+        ):
             return False
         links.last_peer = late[0].peer
         return any(link.round > link.used for link in links.active)
@@ -173,7 +192,7 @@ class Turns(Agent):
                 sender.restart()
 
     def send_round(self, now: float) -> None:
-        self.waited, self.retry_at = 0, now + self.span
+        self.waited, self.turns_idle, self.pause, self.retry_at = 0, 0, 0.0, now + self.span
         if self.state == "running" and self.checks.track(self.x, self.residual(), self.links.round):
             self.settle(now)
 
@@ -186,74 +205,81 @@ class Turns(Agent):
             self.links.transfers.reported()
 
     def _owes(self, link: Link) -> bool:
-        """Whether to send for this link's sake. A silent one gets only questions and heartbeats."""
-        links = self.links
-        awaited = link.silent <= DOUBT and (links.lacks(link) or links.transfers.pending(link))
-        return awaited or link.peer in links.owed or links.transfers.news(link)
+        """Whether this neighbour is waiting for an answer, or for news."""
+        return link.peer in self.links.owed or self.links.transfers.news(link)
 
-    def _asks(self) -> bool:
-        self.doubted = [link for link in self.doubted if link.up and link.silent > DOUBT]
-        return bool(self.doubted)
-
-    def _has_to_say(self) -> bool:
-        return (
-            self.unsent
-            or self.beat_due
-            or self._asks()
-            or any(map(self._owes, self.links.links.values()))
-        )
+    def _awaits(self, link: Link) -> bool:
+        """Whether it has yet to confirm something. A silent one gets only heartbeats and questions."""
+        if link.silent > DOUBT:
+            return link.up and link in self.doubted
+        return self.links.lacks(link) or self.links.transfers.pending(link)
 
     def wants_turns(self) -> bool:
         """What an agent waits for may come just as its turn does, so it gives turns up slowly."""
         if self.state != "running" or not self.links.active:
             return False
-        return self.waited < IDLE_TURNS or not self.links.missing or self._may_go_on()
+        return self.turns_idle < IDLE_TURNS or not self.links.missing
 
     def _use_channel(self, now: float) -> None:
         assert self.channel is not None
         me, links = self.spec.id, self.links
         soon = self.began + self.solve_time <= now + 1.001 * self.channel.lead
-        if self.granted and not (self.busy and soon):
-            body, values, table = b"", 0, list(links.links.values())
-            if table and self._has_to_say():
-                loss = max(link.spec.loss for link in table)
-                count = min(MOST_PACKETS, int(0.35 / loss)) if loss else MOST_PACKETS
-                room = self.channel.packet * max(1, count >> links.transfers.setbacks)
-                body, values = self._compose(now, table, room)
-            self.waited += not self.unsent
-            self.granted = self.unsent = self.beat_due = False
-            self.requested = self._has_to_say() or self.wants_turns()
-            parts = [(link.peer, b"") for link in table] if body else []
-            self.out.sends.append((body, [(me, MODEM.pack(self.requested, values)), *parts]))
-            if not self.busy:
-                self.pace(now)
-        elif not (self.requested or self.granted) and (self._has_to_say() or self.wants_turns()):
-            self.requested = True
-            self.out.sends.append((b"", [(me, MODEM.pack(True, 0))]))
+        if self.granted and self.busy and soon:
+            return
+        if self.requested and not self.granted:
+            return
+        table, overdue = list(links.links.values()), now >= self.retry_at
+        fresh = self.unsent or self.beat_due or any(map(self._owes, table))
+        speaks = bool(table) and (fresh or (overdue and any(map(self._awaits, table))))
+        if not self.granted:
+            self.requested = speaks or self.wants_turns() or (overdue and self._may_go_on())
+            if self.requested:
+                self.out.sends.append((b"", [(me, MODEM.pack(True, 0))]))
+            return
+        body, values = b"", 0
+        if speaks:
+            loss = max(link.spec.loss for link in table)
+            count = min(MOST_PACKETS, int(0.35 / loss)) if loss else MOST_PACKETS
+            room = self.channel.packet * max(1, count >> links.transfers.setbacks)
+            body, values = self._compose(now, table, room)
+            self.retry_at = now + self.span
+        self.waited += overdue and not self.unsent
+        self.turns_idle += 1
+        self.granted = self.unsent = self.beat_due = False
+        self.requested = self.wants_turns() or (speaks and any(map(self._awaits, table)))
+        parts = [(link.peer, b"") for link in table] if speaks else []
+        self.out.sends.append((body, [(me, MODEM.pack(self.requested, values)), *parts]))
+        if not self.busy:
+            self.pace(now)
 
     def _use_links(self, now: float) -> None:
         """Each link gets a packet of its own. What can wait goes with the next round's."""
         links = self.links
         overdue = self.granted and not self.busy
-        idle = self.state != "running" or self.patience == math.inf
-        recently = now - 0.9 * self.heartbeat
-        for link in list(links.links.values()):
-            news = links.transfers.news(link) and (idle or self.echo.urgent)
-            answer = link.peer in links.owed and now - link.spoke >= link.round_trip / 4
-            again = overdue and (self._owes(link) or link in self.doubted)
-            fresh = self.unsent and links.lacks(link)
-            if fresh or news or answer or again or (self.beat_due and link.spoke < recently):
-                body, _ = self._compose(now, [link], 2**31)
-                self.out.sends.append((body, [(link.peer, b"")]))
+        prompt = self.state != "running" or self.patience == math.inf or self.echo.urgent
+        if self.unsent or overdue or prompt or links.owed or self.beat_due:
+            recently = now - 0.9 * self.heartbeat
+            for link in list(links.links.values()):
+                if (
+                    (self.unsent and links.lacks(link))
+                    or (prompt and links.transfers.news(link))
+                    or (link.peer in links.owed and now - link.spoke >= link.round_trip / 2)
+                    or (overdue and (self._owes(link) or self._awaits(link)))
+                    or (self.beat_due and link.spoke < recently)
+                ):
+                    body, _ = self._compose(now, [link], 2**31)
+                    self.out.sends.append((body, [(link.peer, b"")]))
+                    self.retry_at = min(self.retry_at, now + max(self.span, self.pause))
         self.waited += overdue
         self.granted = self.unsent = self.beat_due = False
-        if not (self.state == "running" or self._has_to_say()):
+        if self.state == "running":
+            self.retry_at = min(self.retry_at, now + max(self.span, self.pause))
+        elif overdue and not any(self._owes(k) or self._awaits(k) for k in links.links.values()):
             self.retry_at = math.inf
-        elif self.retry_at == math.inf:
-            self.retry_at = now + self.span
 
     def _compose(self, now: float, links: list[Link], room: int) -> tuple[bytes, int]:
-        body, values = self.links.compose(now, links, self._asks(), room)
+        asks = any(link.silent > DOUBT and link in self.doubted for link in links)
+        body, values = self.links.compose(now, links, asks, room)
         if self.unsent:
             size = values + (self.channel.overhead + 4 if self.channel else 12)
             spent = size if self.channel else size * len(self.links.active) / 2
