@@ -22,7 +22,7 @@ from swarm.designs.contraction import PROGRAM_LIMIT, Contraction, contraction
 from swarm.designs.drawing import draw as draw_design
 from swarm.designs.graphs import DENSE_LIMIT, degrees, oriented, support, weights_on
 from swarm.designs.model import Design
-from swarm.designs.turns import slots_of
+from swarm.designs.turns import slots_of, solves_in_turn
 from swarm.errors import InputError
 from swarm.formatting import format_bytes, format_duration, plural, printable
 from swarm.planning.plan import make_design
@@ -140,7 +140,7 @@ def _facts(made: Design, bounds: list[Contraction]) -> list[tuple[str, str]]:
         for name, values in (_spectra(made) or {}).items():
             rest = np.delete(values, np.abs(values).argmin())
             facts.append((f"spectrum of {name}", f"0, then {rest[0]:.4g} to {rest[-1]:.4g}"))
-    facts += _frame(made) if context.channel else _stages(made)
+    facts += _frame(made) if solves_in_turn(context) else _stages(made)
     if n > 1 and not made.broken:
         rounds = math.ceil(made.forecast.rounds)
         time = format_duration(rounds * made.round_time)

@@ -19,8 +19,8 @@ LIMITS = (1.1, 1.3, 1.6, 2, 3, 5, 10)
 
 def baseline_links(
     settings: DesignSettings, context: DesignContext, routed: bool
-) -> tuple[Edges, Array | None]:
-    """The links that a method may use, and their weights unless it is to have its own.
+) -> tuple[Edges, Array | None, list[int] | None]:
+    """The links that a method may use, with their weights and turns if it takes a design's.
 
     A `routed` method picks a tree of good links by itself, and has no use for weights.
     """
@@ -29,10 +29,11 @@ def baseline_links(
     if settings.method != "auto" or rules.capped or dense or (settings.fitted and not routed):
         design = build_design(settings, context)
         edges = as_edges(design.links)
-        return edges, np.maximum(abs(weights_on(design.Z, edges)), abs(weights_on(design.W, edges)))
+        weights = np.maximum(abs(weights_on(design.Z, edges)), abs(weights_on(design.W, edges)))
+        return edges, weights, design.turns
     recorded = context.network is not None and bool(context.network.trace)
     choosy = (context.channel or recorded) and settings.max_loss is None and not routed
-    return (_good_links(rules, context) if choosy and len(rules.links) else rules).links, None
+    return (_good_links(rules, context) if choosy and len(rules.links) else rules).links, None, None
 
 
 def _good_links(rules: Rules, context: DesignContext) -> Rules:

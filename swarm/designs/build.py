@@ -24,7 +24,8 @@ from swarm.designs.search.selection import grow, prune, skeleton, without_poor_l
 from swarm.designs.search.weights import best_weights, quick_weights
 from swarm.designs.settings import DesignSettings
 from swarm.designs.threads import one_thread
-from swarm.designs.timing import with_resends
+from swarm.designs.timing import between_turns, with_resends
+from swarm.designs.turns import colour, frame_time, solves_in_turn
 from swarm.designs.verify import verify
 from swarm.errors import InputError
 
@@ -50,8 +51,7 @@ def build_design(
         if context.agents == 1:
             matrices = Matrices([0], sparse.csr_array((1, 1)), sparse.csr_array((1, 1)))
         else:
-            judged = context if context.channel else with_resends(context)
-            matrices = _construct(settings, rules, judged, objective)
+            matrices = _construct(settings, rules, _for_comparing(context), objective)
         broken = verify(matrices, context, settings.method)
         design = Design(settings.method, *matrices, context, broken=broken)
         check_rules(design, rules)
@@ -65,6 +65,15 @@ def usable_rules(settings: DesignSettings, context: DesignContext) -> Rules:
         return rules
     losses = link_losses(context, rules.links).max(axis=1)
     return without_poor_links(rules, losses, settings.max_loss)
+
+
+def _for_comparing(context: DesignContext) -> DesignContext:
+    """The network on which candidates are judged."""
+    if solves_in_turn(context):
+        return context
+    if context.channel:
+        context = between_turns(context, frame_time(colour(context), context))
+    return with_resends(context)
 
 
 def _construct(

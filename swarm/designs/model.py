@@ -20,6 +20,7 @@ from swarm.designs.graphs import (
 )
 from swarm.designs.losses import lossy_forecast
 from swarm.designs.threads import one_thread
+from swarm.designs.turns import solves_in_turn
 from swarm.designs.verify import TOLERANCE
 from swarm.errors import InputError
 
@@ -103,7 +104,7 @@ class Design:
             weights = np.maximum(abs(weights_on(self.Z, edges)), abs(weights_on(self.W, edges)))
             matrices = laplacian_design(self.order, edges, weights)
         with one_thread(len(self.order)):
-            if self.context.channel:
+            if solves_in_turn(self.context):
                 return lossy_forecast(matrices, self.context, model)
             return forecast(matrices, model)
 

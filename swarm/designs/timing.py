@@ -23,7 +23,7 @@ from swarm.designs.graphs import (
     support,
     weights_on,
 )
-from swarm.designs.turns import frame_time, slots_of
+from swarm.designs.turns import frame_time, slots_of, solves_in_turn
 from swarm_agents.wire.serialization import Array
 
 LEAST_LATENCY = 1e-4
@@ -88,9 +88,12 @@ def round_trips(context: DesignContext, edges: Edges) -> Array:
 
 
 def predict_round(matrices: Matrices, context: DesignContext) -> Cycle:
-    """The time for a round on links that lose nothing. On a channel, that is one frame."""
+    """The time for a round on links that lose nothing. On a channel, that is often a frame."""
     if context.channel:
-        return predict_frame(matrices.order, context)
+        frame = predict_frame(matrices.order, context)
+        if solves_in_turn(context):
+            return frame._replace(time=max(frame.time, *context.compute))
+        return max(frame, predict_round(matrices, between_turns(context, frame.time)))
     edges = support(matrices.Z, matrices.W)
     early, late = oriented(matrices.order, edges)
     in_w = weights_on(matrices.W, edges) != 0
@@ -109,6 +112,15 @@ def predict_round(matrices: Matrices, context: DesignContext) -> Cycle:
         for used, waiter, awaited, delay, lag in kinds
     ]
     return critical_cycle(context.agents, Waits(*map(np.concatenate, zip(*columns, strict=True))))
+
+
+def between_turns(context: DesignContext, frame: float) -> DesignContext:
+    """A channel as independent links, for slow solves: a value waits half a frame for its turn."""
+
+    def link(source: int, target: int) -> LinkQuality:
+        return LinkQuality(frame / 2, context.link(source, target).loss)
+
+    return replace(context, channel=None, link=link)
 
 
 def predict_frame(turns: list[int], context: DesignContext) -> Cycle:

@@ -7,6 +7,7 @@ shortest when its slots are the classes of a least colouring of those conflicts.
 import math
 from collections.abc import Sequence
 from itertools import islice
+from statistics import median_low
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -18,6 +19,8 @@ from swarm_broker.network.channel.conflicts import members
 
 RECOLOURINGS = 1500
 """How many agents, in all, the search for a shorter frame may recolour."""
+LONGEST_LEAD = 4
+"""In messages. Slower solves are better made side by side, between turns, on a shallow design."""
 EFFICIENCY = {"tdma": 1.0, "csma": 0.6, "aloha": 0.25}
 """Roughly the share of the time that the busiest neighbourhood spends sending."""
 
@@ -85,15 +88,25 @@ def slots_of(turns: Sequence[int], context: DesignContext) -> list[list[int]]:
     return [slot for slot in slots if slot]
 
 
+def lead_time(context: DesignContext) -> float:
+    """How long the channel waits in each turn, so that its agent can solve on all it has heard."""
+    assert context.channel is not None
+    longest = LONGEST_LEAD * context.channel.airtime(context.message_bytes)
+    return max((time for time in context.compute if time <= longest), default=0.0)
+
+
+def solves_in_turn(context: DesignContext) -> bool:
+    """Whether there is a channel, and it is the turns that set the pace, not the solves."""
+    return context.channel is not None and median_low(context.compute) <= lead_time(context)
+
+
 def frame_time(slots: Sequence[Sequence[int]], context: DesignContext) -> float:
     """Seconds for all these turns, each of which sends a message of the usual size."""
     channel = context.channel
     assert channel is not None
     pairs = islice(context.radio.edges, 1000)
     flight = max((context.link(*pair).latency for pair in pairs), default=0.0)
-    turn = channel.airtime(context.message_bytes) + max(
-        channel.guard, flight + max(context.compute)
-    )
+    turn = channel.airtime(context.message_bytes) + max(channel.guard, flight + lead_time(context))
     if channel.access == "tdma" and channel.slot:
         turn = channel.slot * math.ceil(turn / channel.slot)
     return len(slots) * turn / EFFICIENCY[channel.access]

@@ -2,6 +2,7 @@
 
 from swarm.designs.convergence import model_of
 from swarm.designs.model import Design
+from swarm.designs.turns import solves_in_turn
 from swarm.problems.base import Traits
 from swarm.scenario.algorithm import AlgorithmSettings
 
@@ -21,7 +22,7 @@ def relaxation(settings: AlgorithmSettings, design: Design) -> float:
     """
     if settings.gamma != "auto":
         return settings.gamma
-    if design.context.channel:
+    if solves_in_turn(design.context):
         return design.forecast.gamma
     return max(design.forecast.gamma, 0.95) if settings.adapts else design.forecast.gamma
 

@@ -37,6 +37,8 @@ class Wiring(Design):
     hub: int | None = None
     unit: float = 1.0
     """`W` times this is the Laplacian of the agents' `mixing`."""
+    designed_turns: list[int] | None = None
+    """Those of the design that the weights come from, which may have been fitted to them."""
 
     @cached_property
     def levels(self) -> list[int]:
@@ -45,14 +47,15 @@ class Wiring(Design):
     @cached_property
     def turns(self) -> list[int]:
         if self.hub is None:
-            return in_turn(colour(self.context))
+            return self.designed_turns or in_turn(colour(self.context))
         return tree_turns(self.context, as_edges(self.links), self.hub)
 
     @cached_property
     def critical_cycle(self) -> timing.Cycle:
-        return (
-            timing.predict_frame(self.turns, self.context) if self.context.channel else self.cycle
-        )
+        if not self.context.channel:
+            return self.cycle
+        frame = timing.predict_frame(self.turns, self.context)
+        return frame._replace(time=max(frame.time, *self.context.compute))
 
     @cached_property
     def round_bytes(self) -> int:
@@ -77,7 +80,7 @@ def wire(
     """Raises `InputError` if the radio graph, or the design that is asked for, will not do."""
     order = list(range(context.agents))
     needs, averages = kind.needs, kind.delivery == "average"
-    edges, weights = baseline_links(settings, context, routed=averages)
+    edges, weights, turns = baseline_links(settings, context, routed=averages)
     if not len(edges):
         alone = sparse.csr_array((1, 1))
         return Wiring(
@@ -99,7 +102,7 @@ def wire(
     unit = 1.0
     if weights is not None and needs.weights == "metropolis":
         unit = float(weights.sum()) / context.agents
-    return Wiring(method, *matrices, context, cycle, needs, hub, unit)
+    return Wiring(method, *matrices, context, cycle, needs, hub, unit, turns)
 
 
 def _tree(edges: Edges, context: DesignContext) -> tuple[int, Edges, timing.Cycle]:

@@ -133,3 +133,9 @@ def test_any_size(agents):
     design = design_on(on_air(graph))
     assert_valid(design)
     assert 0 < design.round_time < np.inf and 0 < design.forecast.rounds < np.inf
+
+
+def test_slow_solves_get_a_shallow_design_and_set_the_pace():
+    design = design_on(on_air(nx.complete_graph(8), compute=[5.0] * 8))
+    assert design.depth == 2
+    assert 10 < design.round_time < 11

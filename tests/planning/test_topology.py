@@ -122,6 +122,7 @@ def test_a_baseline_keeps_every_link_where_all_lose_alike():
 def test_a_baseline_can_have_the_weights_of_splitting():
     ours, theirs = on_ring("splitting").design, on_ring("pdhg", fitted=True).design
     assert np.allclose(ours.W.toarray(), theirs.W.toarray())
+    assert ours.turns == theirs.turns
     assert not np.allclose(ours.W.toarray(), on_ring("pdhg").design.W.toarray())
 
 
