@@ -98,7 +98,7 @@ def abandon(folder: Path, keep_folder: bool) -> None:
 
 def save_scenario(scenario: Scenario, folder: Path) -> Path:
     """Write `scenario.yaml` with every setting spelled out, and copy in the files that it needs."""
-    sections = _without_blanks(Inputs(folder).localise(scenario.to_dict()), scenario)
+    sections = _without_blanks(Inputs(folder).localise(scenario.to_dict(arrays=True)), scenario)
     return write_scenario(sections, folder)
 
 
