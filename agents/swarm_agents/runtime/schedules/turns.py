@@ -39,7 +39,7 @@ class Turns(Agent):
         self.granted = self.requested = False
         """The agent has a turn, or has asked for one."""
         self.waited = self.turns_idle = self.turns = 0
-        """Since the last round, the turns that were overdue and all turns; and since a heartbeat."""
+        """Overdue turns and all turns since the last round, and turns since a heartbeat."""
         self.beat_due = False
         self.doubted: list[Link] = []
         self.retry_at = math.inf
@@ -209,7 +209,7 @@ class Turns(Agent):
         return link.peer in self.links.owed or self.links.transfers.news(link)
 
     def _awaits(self, link: Link) -> bool:
-        """Whether it has yet to confirm something. A silent one gets only heartbeats and questions."""
+        """Whether it has yet to confirm something. A silent one is only asked, if in doubt."""
         if link.silent > DOUBT:
             return link.up and link in self.doubted
         return self.links.lacks(link) or self.links.transfers.pending(link)
