@@ -74,6 +74,8 @@ class AgentSpec(Struct, frozen=True, kw_only=True):
     """Whether to run the method in the form that `by_broadcast` gives."""
     mean_weight: float = 1.0
     """Of the swarm's links."""
+    roaming: bool = False
+    """Whether agents move on a channel, and so replace lost links by those that they overhear."""
     parent: int | None = None
     """On the way to a hub."""
     copies: bool = False

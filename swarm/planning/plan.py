@@ -12,12 +12,13 @@ from swarm.designs.build import build_design
 from swarm.designs.context import DesignContext, LinkQuality
 from swarm.designs.model import Design
 from swarm.designs.threads import one_thread
+from swarm.designs.turns import lead_time
 from swarm.errors import InputError
 from swarm.formatting import format_duration
 from swarm.planning.method import check_gradient, method_class
 from swarm.planning.specs import make_specs
 from swarm.planning.topology import wire
-from swarm.planning.wire import codec_spec, value_bits
+from swarm.planning.wire import blame_codec, codec_spec, value_bits
 from swarm.problems.base import Problem
 from swarm.scenario.compile import survey
 from swarm.scenario.model import Scenario
@@ -45,6 +46,8 @@ class Plan:
     """Each agent's time for a prox in the sim engine; `None` is measured."""
     warnings: list[str]
     """What the user should know of the settings."""
+    hint: str
+    """What to add to the message of a run that does not converge."""
 
 
 def make_design(scenario: Scenario, objective: Callable[..., Any] | None = None) -> Design:
@@ -82,17 +85,16 @@ def make_plan(scenario: Scenario) -> Plan:
             specs=specs,
             network=network,
             compute=scenario.compute_times(problem.agents),
+            hint=blame_codec(scenario),
             warnings=[*scenario.warnings, *_warnings(scenario, specs[0])],
         )
 
 
 def _with_turns(network: NetworkSpec, design: Design) -> NetworkSpec:
-    """An agent may solve in its turn if that takes no longer than half a message does."""
-    channel, context = network.channel, design.context
+    channel = network.channel
     if channel is None:
         return network
-    longest = channel.airtime(context.message_bytes) / 2
-    lead = max((time for time in context.compute if time <= longest), default=0.0)
+    lead = lead_time(design.context)
     return replace(network, channel=replace(channel, turns=design.turns, lead=lead))
 
 

@@ -13,6 +13,7 @@ from swarm.designs.convergence import model_of
 from swarm.designs.graphs import ranks, weights_on
 from swarm.designs.model import Design
 from swarm.designs.timing import ROOMY
+from swarm.designs.turns import solves_in_turn
 from swarm.errors import InputError
 from swarm.files.spelling import quoted, suggest
 from swarm.planning import steps
@@ -23,7 +24,6 @@ from swarm.scenario.algorithm import AlgorithmSettings
 from swarm.scenario.model import Scenario
 from swarm_agents.methods import BUILT_IN
 from swarm_agents.methods.base import Defaults, Facts, Method
-from swarm_agents.runtime.broadcast import TURNS_A_BEAT
 from swarm_agents.runtime.links import PATROLS
 from swarm_agents.runtime.schedules.deadlines import GRACE
 from swarm_agents.spec import AgentSpec, LinkSpec, ModemSpec
@@ -58,10 +58,11 @@ def make_specs(
     common: dict[str, Any] = {
         "rank": ranks(design.order).tolist(),
         "method": settings.method,
-        "mode": _mode(settings, kind),
+        "mode": _mode(settings, kind, design),
         "codec": codec,
         "channel": channel and ModemSpec(channel.packet, channel.overhead, channel.lead),
         "broadcast": codec is not None and settings.broadcast is not False,
+        "roaming": channel is not None and _moves(scenario),
         "mean_weight": sum(weights) / len(weights) if weights else 1.0,
         "copies": settings.mode == "auto" and codec is None,
         "alpha": defaults.alpha if settings.alpha == "auto" else settings.alpha,
@@ -93,10 +94,17 @@ def make_specs(
     ]
 
 
-def _mode(settings: AlgorithmSettings, kind: type[Method]) -> str:
+def _moves(scenario: Scenario) -> bool:
+    return scenario.radio.tracks is not None or any(e.move is not None for e in scenario.events)
+
+
+def _mode(settings: AlgorithmSettings, kind: type[Method], design: Design) -> str:
     """Only a method that takes the latest messages can go on without one."""
     if kind.delivery != "latest":
         return "lockstep"
+    slow = design.context.channel and not solves_in_turn(design.context)
+    if slow and settings.mode == "auto" and kind.needs.weights == "design":
+        return "lockstep"  # A neighbour is late because it is solving, and a resend takes one turn.
     if kind.needs.weights == "design" or (settings.mode == "lockstep" and not kind.needs.slots):
         return settings.mode
     return "async"
@@ -166,7 +174,7 @@ def _timers(
     silence = max(1.0, SUSPECT_ROUNDS * burst * round_time)
     suspect_after = settings.suspect_after or silence * (10 if settings.mode == "lockstep" else 1)
     if network.channel is not None:  # Agents allow for losses themselves, and count in turns.
-        silence = max(1.0, PATROLS * TURNS_A_BEAT * round_time)
+        silence = max(1.0, PATROLS * round_time)
         suspect_after = max(settings.suspect_after or silence, PATROLS * round_time)
     # Eight heartbeats go out in that time. They must not outnumber the values, or fill a link.
     ways = [design.context.link(near, link.peer) for near, own in enumerate(links) for link in own]

@@ -33,11 +33,11 @@ def value_bits(codec: CodecSpec | None, size: int) -> float:
     return costs.get(codec.name, 64)
 
 
-def blame_codec(scenario: Scenario) -> str | None:
+def blame_codec(scenario: Scenario) -> str:
     """Why a run may not have converged, if its codec is not exact."""
     codec, tolerance = codec_spec(scenario), scenario.stop.tolerance
     if codec is None or codec.name in ("float64", "adaptive"):
-        return None
+        return ""
     if codec.name == "float32":
         cause = (
             f"float32 keeps about 7 digits, which may be too few for a tolerance of {tolerance:g}"

@@ -10,7 +10,7 @@ from swarm_agents.methods.base import Method
 from swarm_agents.runtime.checks import alpha_at
 from swarm_agents.runtime.echo import Echo
 from swarm_agents.runtime.links import NOTHING, PATROLS, Link
-from swarm_agents.runtime.neighbours import DOUBT, Neighbours
+from swarm_agents.runtime.neighbours import Neighbours
 from swarm_agents.runtime.transfers import Transfers
 from swarm_agents.spec import AgentSpec, LinkSpec
 from swarm_agents.wire import packets
@@ -21,8 +21,8 @@ from swarm_agents.wire.packets import OWN, PLAIN, RECEIPTS, Entry, Packet, Recei
 from swarm_agents.wire.streams import Receiver, Sender
 from swarm_broker.packets import Delivery
 
-TURNS_A_BEAT: Final = 3
-"""A heartbeat of silence counts only once this agent has itself had so many turns."""
+QUIET_BEATS: Final = 3
+"""On a channel a heartbeat is about one turn, and an agent may keep quiet for so many."""
 MOST_LEAD: Final = 64
 """Rounds that an agent goes on without a neighbour. It must remember each for that neighbour."""
 
@@ -53,6 +53,8 @@ class Broadcast(Neighbours):
         self._codec = make_codec(spec.codec, echo.goal.size)
         self.sender = Sender(self._codec, spec.codec.feedback)
         self.streams: dict[int, Streams] = {}
+        if spec.channel:
+            self.doubt = QUIET_BEATS + 1
         self.transfers = Transfers(self)
         self._serial, self._view = 0, [(0, 0)]
 
@@ -60,9 +62,9 @@ class Broadcast(Neighbours):
         link = super().make_link(spec, spare)
         link.most_lead = min(link.most_lead, MOST_LEAD)
         # A question and its answer must both get through. False alarms are held to one in 10,000.
-        unanswered = min(1 - (1 - spec.loss) ** 2, 0.95)
-        turns = math.log(1e-4) / math.log(unanswered) if unanswered else 0
-        link.limit = max(PATROLS, DOUBT + math.ceil(turns / TURNS_A_BEAT))
+        unanswered = min(1 - (1 - max(spec.loss, 0.1)) ** 2, 0.93)
+        turns = math.log(1e-4) / math.log(unanswered)
+        link.limit = max(PATROLS, self.doubt + math.ceil(turns) if self.spec.channel else 0)
         if spec.peer in self.streams:  # A round that has been sent must never change.
             self._forget_peer(spec.peer)
         else:
@@ -84,7 +86,7 @@ class Broadcast(Neighbours):
         return LinkSpec(peer, weight, weight, usual.round_trip, loss)
 
     def call_length(self, heartbeat: float) -> float:
-        return 3.0
+        return 2.0 * self.doubt
 
     def lacks(self, link: Link) -> bool:
         """Whether there is a message that the peer has not acknowledged."""
@@ -136,7 +138,9 @@ class Broadcast(Neighbours):
             for link, s in zip(links, streams, strict=True)
             if link.up and s.gives and link.acked < newest
         ]
-        behind = [(link, s) for link, s in behind if link.silent <= DOUBT or link.ordered] or behind
+        behind = [
+            (link, s) for link, s in behind if link.silent <= self.doubt or link.ordered
+        ] or behind
         acked = min((link.acked for link, _ in behind), default=newest)
         every, key = any(link.ordered for link, _ in behind), any(s.owes_key for _, s in behind)
         self.sender.write(bits, self.round, acked, every, key, self._format[1])
@@ -164,7 +168,7 @@ class Broadcast(Neighbours):
                 designed = link is not None and not link.spare
                 place = link.spec.place if link and designed else packet.named.get(self.spec.id, -1)
             if not 0 <= place < len(packet.sections):
-                self.rejected += 1
+                self.overhear(peer)
                 continue
             section = packet.sections[place]
             if link is None or packet.repair or self.mended:

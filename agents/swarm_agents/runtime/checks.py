@@ -140,7 +140,7 @@ class SparingEcho(Echo):
         super()._steer(order, replace(decision, error=self._largest), motion, number)
         order.course.alpha = alpha_at(spec, quarter_octaves(spec, order.course.alpha))
         age = number - order.course.since
-        gap = max(4, min(age // 16, 24)) if self._adapting(number + 1) else max(40, age // 4)
+        gap = max(6, min(age // 12, 32)) if self._adapting(number + 1) else max(40, age // 4)
         order.light, order.due = True, number + gap
         if self._worth_checking(self._gauge(number), number):
             self._make_full(order)

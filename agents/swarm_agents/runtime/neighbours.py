@@ -12,8 +12,6 @@ from swarm_agents.spec import AgentSpec, LinkSpec
 from swarm_agents.wire.frames import CHILD, HEARS, MENDED, TAKEN
 from swarm_broker.packets import Delivery
 
-DOUBT: Final = 2
-"""How many silent heartbeats put a link in doubt."""
 RECRUITS: Final = 2
 """How many outsiders an agent calls at a time."""
 
@@ -39,6 +37,8 @@ class Neighbours:
         """Whether every round counts even after a repair, so that agents must agree on one."""
         self._waited_for = kind.delivery != "average" and not kind.needs.slots
 
+        self.doubt = 2
+        """How many silent heartbeats put a link in doubt."""
         self.links: dict[int, Link] = {}
         self.active: list[Link] = []
         """The links that are up."""
@@ -139,7 +139,8 @@ class Neighbours:
         """The link to `peer`. An outsider gets one if it is answering a call, or is needed."""
         link = self.links.get(peer)
         if link is None and self._may_recruit(peer):
-            wanted = flags & HEARS or (peer in self.echo.order.absent and self._lonely())
+            needed = self.spec.roaming or (peer in self.echo.order.absent and self._lonely())
+            wanted = flags & HEARS or needed
             return self._recruit(peer) if wanted else None
         self.rejected += link is None
         return link
@@ -188,7 +189,7 @@ class Neighbours:
         dropped, doubted = False, False
         for link in list(self.links.values()):
             link.silent += beats
-            if link.silent <= DOUBT and not link.spare:
+            if link.silent <= self.doubt and not link.spare:
                 continue
             doubted = True
             if link.bits & HEARS and link.silent > link.limit + link.spec.outage / heartbeat:
@@ -206,7 +207,9 @@ class Neighbours:
             self._call_outsiders()
         if not doubted:
             return []
-        return [link for link in self.active if link.silent > DOUBT + link.spec.outage / heartbeat]
+        return [
+            link for link in self.active if link.silent > self.doubt + link.spec.outage / heartbeat
+        ]
 
     def call_length(self, heartbeat: float) -> float:
         """How many heartbeats to give an outsider to answer."""
@@ -231,8 +234,18 @@ class Neighbours:
         absent = self.echo.order.absent
         return not any(link.peer in absent for link in self.active)
 
+    def overhear(self, peer: int) -> None:
+        """An agent that has lost links calls on whichever outsider it hears."""
+        calls = self._calls()
+        short = len(self.active) + calls < len(self.spec.links) and calls < RECRUITS
+        if short and peer not in self.links and self._may_recruit(peer):
+            self.owed[peer] = self._recruit(peer)
+
+    def _calls(self) -> int:
+        return sum(link.spare and not link.up for link in self.links.values())
+
     def _call_outsiders(self) -> None:
-        calls = sum(link.spare and not link.up for link in self.links.values())
+        calls = self._calls()
         absent = self.echo.order.absent
         for _ in absent:
             if calls >= RECRUITS:

@@ -3,7 +3,7 @@
 from typing import Final
 
 from swarm_agents.runtime.links import Link
-from swarm_agents.runtime.neighbours import DOUBT, Neighbours
+from swarm_agents.runtime.neighbours import Neighbours
 from swarm_agents.wire.frames import CHILD, TAKEN, URGENT
 from swarm_agents.wire.packets import NO_PIECE, ORDER, REPORT, Wave
 
@@ -94,7 +94,7 @@ class Transfers:
         behind = [link for link in links if link.up and link.two_way and link.wave < self._wave]
         offsets = [self._lacking[link.peer] for link in behind if link.peer in self._lacking]
         for link in behind:
-            again = len(echo.wire) <= SHORT and link.silent <= DOUBT
+            again = len(echo.wire) <= SHORT and link.silent <= self._links.doubt
             if link.peer not in self._lacking and (again or link.peer not in self._told):
                 offsets.append(0)
         if offsets and min(offsets) < len(echo.wire):

@@ -13,11 +13,10 @@ import numpy as np
 
 from swarm_agents.methods.base import Heard, Method
 from swarm_agents.runtime.agent import Agent
-from swarm_agents.runtime.broadcast import TURNS_A_BEAT, Broadcast
+from swarm_agents.runtime.broadcast import QUIET_BEATS, Broadcast
 from swarm_agents.runtime.checks import SparingEcho, quarter_octaves
 from swarm_agents.runtime.iteration import Outgoing
 from swarm_agents.runtime.links import NOTHING, Link
-from swarm_agents.runtime.neighbours import DOUBT
 from swarm_agents.runtime.schedules import deadlines
 from swarm_agents.wire.packets import UNCHANGED
 from swarm_agents.wire.serialization import Array
@@ -36,8 +35,8 @@ class Turns(Agent):
         self.links, self.checks, self.channel = links, links.echo, links.spec.channel
         self.unsent = False
         """The newest round has yet to be sent."""
-        self.granted = self.requested = False
-        """The agent has a turn, or has asked for one."""
+        self.granted = self.requested = self.unanswered = False
+        """The agent has a turn; has asked for one; had asked before the last heartbeat."""
         self.waited = self.turns_idle = self.turns = 0
         """Overdue turns and all turns since the last round, and turns since a heartbeat."""
         self.beat_due = False
@@ -48,6 +47,7 @@ class Turns(Agent):
         # On a channel the turns set the pace, unless they come faster than an answer can.
         span = 0.5 * min(trips) if self.channel and trips else 1.15 * self.spec.round_time
         self.span, self.pause = max(span, deadlines.TICK), 0.0
+        self.quiet = (QUIET_BEATS - 0.5 if self.channel else 0.9) * self.heartbeat
         self.mark = UNCHANGED
         self._window = 0
 
@@ -78,18 +78,19 @@ class Turns(Agent):
             self.granted = True
             self.turns += 1
             pause = self.span * 1.5 ** min(max(self.waited - 3, 0), 40)
-            self.pause = min(pause, max(self.span, self.heartbeat / TURNS_A_BEAT))
+            self.pause = min(pause, max(self.span, self.heartbeat / 3))
             self.retry_at = now + self.pause
         self.advance(now)
 
     def _patrol(self, now: float) -> None:
         links = self.links
+        starved = self.requested or self.unanswered
+        self.unanswered = starved and not self.turns
         self.patrol_at, self.requested = now + self.heartbeat, False  # A request can be lost.
-        quiet = any(link.silent >= 1 for link in links.active) and self.state == "running"
-        needed = TURNS_A_BEAT if self.doubted or (quiet and self.turns_idle < IDLE_TURNS) else 0
-        if self.spec.suspect_after is not None and (self.turns >= needed or not self.channel):
+        # Silence counts only once this agent has had the turn that it asked for.
+        if self.spec.suspect_after is not None and (self.turns or not starved):
             self.doubted, self.turns = links.age(now, 1.0, self.heartbeat), 0
-        recently = now - 0.9 * self.heartbeat
+        recently = now - self.quiet
         self.beat_due |= any(link.spoke < recently for link in links.links.values())
 
     def advance(self, now: float) -> None:
@@ -125,6 +126,8 @@ class Turns(Agent):
         else:
             overdue = now >= self.retry_at or not self.channel
             ready = self.granted and overdue and not self.unsent and self._may_go_on()
+            # A neighbour that is late because it is solving must not be solved alongside.
+            ready &= not (slow and self.channel and now < self.ended + 4 * self.solve_time)
         if ready:
             self.solve(now)
 
@@ -159,6 +162,9 @@ class Turns(Agent):
             self._window = near.window
         near.slot, near.mark = number, self.mark
         heard.receipts = [stream.their_receipt for stream in streams]
+        for at, (peer, made) in enumerate(zip(heard, heard.rounds, strict=True)):
+            if links.links[peer].ordered:  # Its receipt is for a later round, if it is ahead.
+                heard.receipts[at] = made - 1 if made > 1 else -1, 0
         heard.marks = [stream.their_mark for stream in streams]
 
     def offer(self, sent: Outgoing) -> None:
@@ -210,7 +216,7 @@ class Turns(Agent):
 
     def _awaits(self, link: Link) -> bool:
         """Whether it has yet to confirm something. A silent one is only asked, if in doubt."""
-        if link.silent > DOUBT:
+        if link.silent > self.links.doubt:
             return link.up and link in self.doubted
         return self.links.lacks(link) or self.links.transfers.pending(link)
 
@@ -247,7 +253,10 @@ class Turns(Agent):
         self.turns_idle += 1
         self.granted = self.unsent = self.beat_due = False
         self.requested = self.wants_turns() or (speaks and any(map(self._awaits, table)))
-        parts = [(link.peer, b"") for link in table] if speaks else []
+        hearers: Iterable[int] = links.links
+        if self.spec.roaming and links.mended:
+            hearers = self.spec.radio or [peer for peer in range(len(self.spec.rank)) if peer != me]
+        parts = [(peer, b"") for peer in hearers] if speaks else []
         self.out.sends.append((body, [(me, MODEM.pack(self.requested, values)), *parts]))
         if not self.busy:
             self.pace(now)
@@ -258,7 +267,7 @@ class Turns(Agent):
         overdue = self.granted and not self.busy
         prompt = self.state != "running" or self.patience == math.inf or self.echo.urgent
         if self.unsent or overdue or prompt or links.owed or self.beat_due:
-            recently = now - 0.9 * self.heartbeat
+            recently = now - self.quiet
             for link in list(links.links.values()):
                 if (
                     (self.unsent and links.lacks(link))
@@ -278,7 +287,7 @@ class Turns(Agent):
             self.retry_at = math.inf
 
     def _compose(self, now: float, links: list[Link], room: int) -> tuple[bytes, int]:
-        asks = any(link.silent > DOUBT and link in self.doubted for link in links)
+        asks = any(link.silent > self.links.doubt and link in self.doubted for link in links)
         body, values = self.links.compose(now, links, asks, room)
         if self.unsent:
             size = values + (self.channel.overhead + 4 if self.channel else 12)
