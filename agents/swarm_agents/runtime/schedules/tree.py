@@ -39,7 +39,8 @@ class Tree(Turns):
             self.follow_orders(now)
         parent, children = self._tree()
         known = not links.mended or all(link.wave == self.echo.order.wave for link in links.active)
-        complete = known and all(link.round >= links.round and link.value for link in children)
+        newest = links.sender.newest
+        complete = known and all(link.round > newest and link.value for link in children)
         if self._own is not None and not self._passed_up and complete:
             self._pass_up(self._own, parent, children)
         if self._passed_up and parent and parent.round >= links.round and parent.value:
