@@ -81,7 +81,7 @@ class ConsensusProblem(Problem):
 
     def assemble(self, statuses: Mapping[int, Status]) -> Answer:
         verdict = _common_verdict(statuses)
-        if verdict is not None:
+        if verdict is not None and (verdict.status != "max_rounds" or "point" in verdict.detail):
             point = verdict.detail.get("point")
             solution = None if point is None else self.present(np.asarray(point))
             return Answer(solution, verdict.objective, verdict.bound, proven=verdict.proven)

@@ -6,21 +6,26 @@ A quadratic program first tries the constraints that bound last time. If they ha
 OSQP finds the new ones, and failing that Clarabel. Large programs and those with cones go straight
 to Clarabel: OSQP needs too many iterations there. Once the point has nearly come to rest, an answer
 on cones is polished.
+
+A program with cones is solved in the units that its data suggest. If a solver struggles, other
+units are tried, and the best are kept.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from swarm_agents.solvers.active_set import PRECISION, ActiveSet
+from swarm_agents.solvers.extent import extent
 from swarm_agents.solvers.interior import InteriorPoint
 from swarm_agents.solvers.polish import Polisher
 from swarm_agents.solvers.program import Program
+from swarm_agents.solvers.scaling import Scaling, rescale
 from swarm_agents.solvers.smooth import ThroughProx
 from swarm_agents.solvers.term import NoMinimum, Solution
 from swarm_agents.wire.serialization import Array
@@ -34,6 +39,23 @@ _ROUGH = 1e-8
 """The precision of an interior point."""
 _AT_REST = 1e-3
 """A relative move below which an interior point's own error starts to matter."""
+_ALIKE = 6
+"""Octaves within which a program is left in its own units."""
+_MOST_FOR_EIGENVALUES = 1000
+
+
+class _View(NamedTuple):
+    """A solver for the program in the variables `z / units`."""
+
+    term: "ProgramTerm"
+    units: Array | None
+
+
+class _Attempt(NamedTuple):
+    z: Array
+    precision: float
+    struggled: bool
+    error: Exception | None = None
 
 
 class ProgramTerm:
@@ -48,13 +70,17 @@ class ProgramTerm:
         self._osqp_rest = 0
         """Proxes for which OSQP is passed over, after it has failed."""
         self._z = np.zeros(len(program.q))
+        self._struggled = False
+        """Whether the latest answer fell short of what its solver should give."""
+        self._view: _View | None = None
+        self._retries = self._pause = 0
 
     def solve(self, y: Array, step: float) -> Solution:
         index = self._program.index
-        self._z, precision = self._minimise(y[index], 1 / (step * self._unit))
+        z, precision = self._in_best_units(y[index], step)
         x = y.copy()
-        x[index] = self._z[: len(index)]
-        return Solution(x, self._program.cost(self._z), precision, self._z)
+        x[index] = z[: len(index)]
+        return Solution(x, self._program.cost(z), precision, z)
 
     def domain(self) -> "ProgramTerm":
         return ProgramTerm(replace(self._program.weighted(0.0), P=None), self.size)
@@ -69,6 +95,73 @@ class ProgramTerm:
         hessian, index = np.zeros((self.size, self.size)), self._program.index
         hessian[np.ix_(index, index)] = self._program.hessian()
         return hessian
+
+    def curvatures(self) -> tuple[float, float]:
+        hessian = self._program.plain_hessian()
+        if hessian.shape[0] < self.size or not hessian.diagonal().all():
+            return 0.0, 0.0
+        sums = abs(hessian).sum(axis=1)
+        least = (2 * hessian.diagonal() - sums).min()  # by Gershgorin's circles
+        if self.size <= _MOST_FOR_EIGENVALUES:
+            least = np.linalg.eigvalsh(hessian.toarray())[0] - 1e-13 * sums.max()
+        return max(0.0, float(least)), float(sums.max())
+
+    def extent(self) -> tuple[Array, Array]:
+        low, high = np.full(self.size, -math.inf), np.full(self.size, math.inf)
+        low[self._program.index], high[self._program.index] = extent(self._program)
+        return low, high
+
+    def _in_best_units(self, y: Array, step: float) -> tuple[Array, float]:
+        if self._view is None:
+            fitted = rescale(self._program) if self._program.cones else None
+            self._view = self._viewed(fitted if fitted and fitted.octaves > _ALIKE else None)
+        best = self._attempt(self._view, y, step)
+        if best.error is not None or (best.struggled and self._pause <= 0):
+            first = best
+            for view in self._other_views(y if best.error else best.z[: len(y)]):
+                other = self._attempt(view, y, step)
+                if other.error is None and other.precision < best.precision / 10:
+                    best, self._view = other, view
+                    if not best.struggled:
+                        break
+            self._retries += 1
+            self._pause = 2**self._retries if best is first else self._retries
+        elif best.struggled:
+            self._pause -= 1
+        if best.error is not None:
+            raise best.error
+        return best.z, best.precision
+
+    def _viewed(self, scaling: Scaling | None) -> "_View":
+        if scaling is None:
+            return _View(self, None)
+        return _View(ProgramTerm(scaling.program, self.size), scaling.units)
+
+    def _other_views(self, x: Array) -> Iterator["_View"]:
+        """The given units, the data's, and those that suit the size of the shared variables."""
+        assert self._view is not None
+        if self._view.units is not None:
+            yield self._viewed(None)
+        yield self._viewed(rescale(self._program))
+        if 0 < (size := float(np.abs(x).max())) < 1e100:
+            yield self._viewed(rescale(self._program, size))
+
+    def _attempt(self, view: "_View", y: Array, step: float) -> "_Attempt":
+        term, unit = view.term, 1.0 if view.units is None else float(view.units[0])
+        term._struggled = False
+        try:
+            term._z, precision = term._minimise(y / unit, unit**2 / (step * term._unit))
+        except (NoMinimum, RuntimeError) as error:
+            return _Attempt(term._z, math.inf, True, error)
+        if view.units is None:
+            return _Attempt(term._z, precision, term._struggled)
+        # Units that are far too large would hide a broken constraint.
+        z, program = view.units * term._z, self._program
+        sizes = np.abs(z) + np.minimum(view.units, max(1.0, float(np.abs(z).max())))
+        values = program.A @ z
+        broken = np.maximum(values - program.high, program.low - values)
+        miss = float((broken / (abs(program.A) @ sizes + 1e-300)).max(initial=0))
+        return _Attempt(z, min(1.0, max(precision, miss)), term._struggled or miss > _ROUGH)
 
     @cached_property
     def _scaled(self) -> Program:
@@ -120,6 +213,7 @@ class ProgramTerm:
                 active.guess(z, multipliers)
                 if (exact := active.solve(y, stiffness, changes=4)) is not None:
                     return exact, PRECISION
+            self._struggled = status != "Solved" or polisher is not None or active is not None
             if status in ("Solved", "AlmostSolved"):
                 # The solver's gap is small beside the steepest cost, which may dwarf the optimum.
                 doubt = gap * self._unit / max(1.0, abs(self._program.cost(z)))

@@ -6,10 +6,12 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from swarm_agents.solvers.panics import panics_as_errors
 from swarm_agents.solvers.program import Program
 from swarm_agents.wire.serialization import Array
 
 _NEVER = 1e-18
+_FAR = 1e7
 
 
 class Iterate(NamedTuple):
@@ -29,9 +31,12 @@ class InteriorPoint:
         lower = np.flatnonzero(np.isfinite(program.low) & ~equal)
         self._rows = np.concatenate([np.flatnonzero(equal), upper, lower])
         self._signs = np.concatenate([np.ones(equal.sum() + len(upper)), -np.ones(len(lower))])
+        sides = np.where(self._signs > 0, program.high[self._rows], -program.low[self._rows])
+        # A bound of 1e15 would set the scale of the solver's residuals, so its row is shrunk.
+        shrink = np.where((sides > _FAR) & ~equal[self._rows], 1 / np.maximum(sides, 1.0), 1.0)
+        self._signs, sides = self._signs * shrink, sides * shrink
         linear = sparse.diags_array(self._signs) @ program.A.tocsr()[self._rows]
         self._matrix = sparse.vstack([linear, program.C], format="csc")
-        sides = np.where(self._signs > 0, program.high[self._rows], -program.low[self._rows])
         self._sides = np.concatenate([sides, program.b])
         self._cones = [
             clarabel.ZeroConeT(int(equal.sum())),
@@ -55,6 +60,7 @@ class InteriorPoint:
         self._solver = None
         return bool(new)
 
+    @panics_as_errors("Clarabel")
     def solve(self, y: Array, stiffness: float, origin: Array) -> Iterate:
         """Add `stiffness |x - y|^2 / 2` to the cost. An `origin` near the answer sharpens it."""
         program, shared = self._program, len(y)

@@ -104,14 +104,37 @@ class Program:
         steepest = float(costs.max())
         return max(float(costs[costs > 0].min(initial=math.inf)), 1e-6 * steepest), steepest
 
+    def squared_rows(self) -> tuple[Indices, Array]:
+        """Equalities that define a private variable whose square is a cost, as CVXPY writes least
+        squares; and for each the factor that makes the row that cost's root."""
+        alone = (np.diff(self.A.indptr) == 1) & (np.diff(self.C.indptr) == 0)
+        alone &= (np.diff(self.P.indptr) == 1) & (self.P.diagonal() > 0)
+        alone[: len(self.index)] = False
+        entries = self.A.indptr[:-1][alone]
+        rows, sizes = self.A.indices[entries], np.abs(self.A.data[entries])
+        kept = (self.low[rows] == self.high[rows]) & (sizes > 0)
+        return rows[kept], np.sqrt(self.P.diagonal()[alone][kept]) / sizes[kept]
+
+    def plain_hessian(self) -> Sparse:
+        """The part of `hessian` that is a sum of squares in the shared variables alone."""
+        shared, (rows, factors) = len(self.index), self.squared_rows()
+        matrix = self.A.tocsr()[rows]
+        root = sparse.diags_array(factors * (np.diff(matrix[:, shared:].indptr) == 1)) @ matrix
+        own = self.P[:shared, :shared] * (self.P[:shared, shared:].count_nonzero() == 0)
+        return own + root[:, :shared].T @ root[:, :shared]
+
     def hessian(self) -> Array:
         """The curvature in the shared variables that survives any choice of the private ones.
 
-        Inequalities only add curvature, so they are left out. Large programs give zero.
+        Inequalities only add curvature, so they are left out. Of a large program only plain
+        squares count.
         """
         shared, count = len(self.index), len(self.q)
-        if not self.P.nnz or count > _MOST_DENSE:
+        if not self.P.nnz:
             return np.zeros((shared, shared))
+        if count > _MOST_DENSE:
+            plain: Array = self.plain_hessian().toarray()
+            return plain
         values, vectors = np.linalg.eigh(self.P.toarray())
         root = (vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0.0))).T
         # Equalities enter as a steep penalty, which can only understate the curvature.

@@ -60,3 +60,11 @@ class Total:
     def hessian(self) -> Array:
         total: Array = np.sum([term.hessian() for term in self._terms], axis=0)
         return total
+
+    def curvatures(self) -> tuple[float, float]:
+        least, most = zip(*(term.curvatures() for term in self._terms), strict=True)
+        return sum(least), sum(most)
+
+    def extent(self) -> tuple[Array, Array]:
+        lows, highs = zip(*(term.extent() for term in self._terms), strict=True)
+        return np.max(lows, axis=0), np.min(highs, axis=0)

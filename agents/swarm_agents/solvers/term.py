@@ -51,3 +51,9 @@ class Term(Protocol):
 
     def hessian(self) -> Array:
         """A matrix `H` such that `f(x) - x'Hx / 2` is still convex. Zero is always right."""
+
+    def curvatures(self) -> tuple[float, float]:
+        """Bounds on the least and the largest eigenvalue of such an `H`, for a large term."""
+
+    def extent(self) -> tuple[Array, Array]:
+        """The corners of a box around its domain. Infinite ones are always right."""

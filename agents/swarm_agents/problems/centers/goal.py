@@ -8,6 +8,7 @@ import numpy as np
 
 from swarm_agents.problems.base import Decision, Tally
 from swarm_agents.problems.centers.prox import Median, Quadratic
+from swarm_agents.problems.stalls import StallWatch
 from swarm_agents.problems.tallies import Reading, conclude, report
 from swarm_agents.wire.serialization import Array
 
@@ -23,9 +24,19 @@ class _Stateless:
     def __init__(self, data: dict[str, Any], tolerance: float) -> None:
         self.size: int = data["centers"].shape[1]
         self._tolerance = tolerance
+        self._stalls = StallWatch()
+        self._members = 0
 
     def adopt(self, directive: bytes, members: Sequence[int]) -> None:
-        pass
+        if len(members) != self._members:
+            self._members = len(members)
+            self._stalls.reset()
+
+    def _conclude(
+        self, seen: Reading, error: float, point: Array, objective: float, bound: float | None
+    ) -> Decision:
+        decision = conclude(error, self._tolerance, point, objective, bound)
+        return self._stalls.judge(decision, (np.append(point, 1.0), objective, seen.width + 1e-6))
 
     def piece(self, settled: bool) -> dict[str, Any]:
         return {}
@@ -51,7 +62,7 @@ class QuadraticGoal(_Stateless):
         seen = Reading(tally, self.size)
         weight = float(seen.more[0])
         if weight == 0:
-            return conclude(seen.spread, self._tolerance, seen.middle, 0.0, 0.0)
+            return self._conclude(seen, seen.spread, seen.middle, 0.0, 0.0)
         point = np.clip(seen.more[1:] / weight, seen.low, seen.high)  # against rounding
         miss = seen.imbalance / weight
         optimum = point - miss
@@ -64,7 +75,7 @@ class QuadraticGoal(_Stateless):
             (objective + above - bound) / max(1.0, bound),
         )
         bound -= _CANCELLING * math.sqrt(2 * weight * seen.value * float(point @ point))
-        return conclude(error, self._tolerance, point, objective, bound)
+        return self._conclude(seen, error, point, objective, bound)
 
 
 class MedianGoal(_Stateless):
@@ -100,4 +111,4 @@ class MedianGoal(_Stateless):
             error = max(error, float(np.abs(seen.imbalance).max()) / (weight or 1.0))
         lost = _CANCELLING * weight * float(np.abs(seen.middle).sum())
         bound = objective - below - lost if bracketed else None
-        return conclude(error, self._tolerance, seen.middle, objective, bound)
+        return self._conclude(seen, error, seen.middle, objective, bound)

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarm_agents.problems.general.scale import Survey
+from swarm_agents.solvers.panics import is_panic
 from swarm_agents.solvers.smooth import prox_by_gradient
 from swarm_agents.solvers.term import Solution
 from swarm_agents.wire.serialization import Array
@@ -61,7 +62,9 @@ def _users_code(path: Path) -> Iterator[None]:
         yield
     except UserCodeError:
         raise
-    except (Exception, SystemExit) as error:
+    except BaseException as error:
+        if not (isinstance(error, Exception | SystemExit) or is_panic(error)):
+            raise
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == str(path)]
         place = f"{path.name}, line {lines[-1]}" if lines else path.name
@@ -195,3 +198,9 @@ class CustomTerm:
 
     def hessian(self) -> Array:
         return np.zeros((self.size, self.size))
+
+    def curvatures(self) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    def extent(self) -> tuple[Array, Array]:
+        return np.full(self.size, -math.inf), np.full(self.size, math.inf)

@@ -11,9 +11,12 @@ from msgspec import Struct, field
 
 from swarm_agents import trust
 from swarm_agents.problems.base import Decision, Tally, Verdict
+from swarm_agents.problems.general.coordinates import Coordinates
+from swarm_agents.problems.general.curvature import MOST_PROBED, local_curvature
 from swarm_agents.problems.general.custom import CustomTerm, UserCodeError
-from swarm_agents.problems.general.evidence import Evidence, Shape, Trail, witness
+from swarm_agents.problems.general.evidence import Description, Evidence, Shape, witness
 from swarm_agents.problems.general.existence import Inquiry, meet, recede, side_error
+from swarm_agents.problems.stalls import StallWatch
 from swarm_agents.problems.tallies import conclude
 from swarm_agents.solvers.smooth import Formula
 from swarm_agents.solvers.sum_of_terms import Total
@@ -28,15 +31,29 @@ _MOST_SHOWN = 10_000
 class Directive(Struct, array_like=True):
     shape: Shape | None = None
     inquiry: Inquiry = field(default_factory=Inquiry)
-    trail: Trail | None = None
+    probing: bool = False
+    """Whether agents are to report their local curvature."""
+    probed: float | None = None
+    """The imbalance when they last did."""
     extra: Any = None
     """A subclass's own."""
 
 
 class GeneralGoal:
     def __init__(
-        self, term: Term, tolerance: float, gradients: Sequence[Callable[[Array], Array]] = ()
+        self,
+        term: Term,
+        tolerance: float,
+        gradients: Sequence[Callable[[Array], Array]] = (),
+        coordinates: Coordinates | None = None,
+        hopeless: str | None = None,
     ) -> None:
+        """`hopeless` says why double precision cannot solve the problem, if that is so."""
+        self._coordinates = coordinates
+        self._hopeless = hopeless
+        self._stalls = StallWatch()
+        self._members: list[int] = []
+        self._probe: Description | None = None
         self.size = term.size
         self._gradients = gradients
         self._descends = False
@@ -53,6 +70,10 @@ class GeneralGoal:
         """The latest prox of the term itself, and the subgradient there."""
         self._judged: tuple[Solution, Array] | None = None
         """The same, as last observed."""
+
+    @cached_property
+    def _description(self) -> Description:
+        return Description.of(self._term)
 
     @cached_property
     def _domain(self) -> Term:
@@ -75,7 +96,19 @@ class GeneralGoal:
             return self.prox(y, step)
         self._latest = solution, g, step
         self._proxes += 1
+        self._asked()  # here, where it may take as long as it needs
         return x
+
+    def _asked(self) -> Description | None:
+        """What the directive wants to know beyond the pair."""
+        if self._directive.shape is None:
+            return self._description
+        if self._directive.probing and self._probe is None:
+            (solution, g, step), curvature = self._latest, np.zeros((self.size, self.size))
+            with suppress(NoMinimum, RuntimeError, UserCodeError):
+                curvature = local_curvature(self._term, solution.x + step * g, step)
+            self._probe = Description(curvature[np.triu_indices(self.size)])
+        return self._probe
 
     def gradient(self, x: Array) -> Array:
         if not self._gradients:
@@ -99,13 +132,19 @@ class GeneralGoal:
 
     def adopt(self, directive: bytes, members: Sequence[int]) -> None:
         self._raw, self._directive = directive, _read(directive)
+        self._probe = None
+        if self._members != (members := sorted(members)):
+            self._members = members
+            self._stalls.reset()
 
     def observe(self, x: Array, g: Array) -> Tally:
-        describe = self._term if self._directive.shape is None else None
         self._judged = self._resolved
-        return witness(*self._latest, self._proxes, self._trouble, describe, self._descends)
+        return witness(*self._latest, self._proxes, self._trouble, self._asked(), self._descends)
 
     def decide(self, tally: Tally) -> Decision:
+        if self._hopeless:
+            verdict = Verdict(status="max_rounds", detail={"message": self._hopeless})
+            return Decision(error=1.0, verdict=verdict)
         seen, directive = Evidence(tally, self.size), _read(self._raw)
         shape = directive.shape = directive.shape or seen.shape()
         inquiry = directive.inquiry
@@ -114,7 +153,13 @@ class GeneralGoal:
             inquiry.gap = inquiry.descent = 0.0
         if phase == "solve" and not (seen.empty or seen.bottomless):
             decision = self._judge(seen, shape, directive)
+            state = (
+                np.append(seen.middle, 1.0),
+                np.append(seen.mass, min(shape.gentlest, shape.steepest)),
+            )
+            decision = self._stalls.judge(decision, state)
         else:
+            directive.probing = False
             decision = Decision(error=max(side_error(seen), 2 * self._tolerance))
         if decision.verdict is None and (status := inquiry.advance(seen, shape)):
             decision.verdict = Verdict(status=status)
@@ -134,13 +179,26 @@ class GeneralGoal:
         return piece | ({"z": z} if z is not None and (settled or len(z) <= _MOST_SHOWN) else {})
 
     def _judge(self, seen: Evidence, shape: Shape, directive: Directive) -> Decision:
-        error, trail = seen.error(shape), directive.trail
-        near = error <= 1000 * self._tolerance and not shape.definite
-        directive.trail = Trail(seen.middle, seen.imbalance) if near else None
-        if near and (trail is None or seen.remaining(trail) > 10 * self._tolerance):
-            error = max(error, 2 * self._tolerance)
+        tolerance, proof = self._tolerance, seen.proof(shape)
+        scale = seen.scale if self._coordinates is None else self._coordinates.scale(seen.middle)
+        error = seen.error(shape, scale)
+        bound, gap, least_gap = proof or (None, math.inf, math.inf)
+        if least_gap <= tolerance / 10:  # a proof is within reach, so wait for it
+            error = max(error, min(gap, 1.0))
+        probed, directive.probing = directive.probing, False
+        # With too many variables to probe, a proven objective must do for the point too.
+        if not shape.definite and not (self.size > MOST_PROBED and gap <= tolerance):
+            sliding = seen.flat_error(shape)
+            imbalance = float(np.abs(seen.imbalance).max())
+            if probed:
+                sliding = min(sliding, seen.newton_error(shape, scale))
+                directive.probed = imbalance if sliding > tolerance else None
+            if error <= tolerance < sliding and self.size <= MOST_PROBED:
+                directive.probing = imbalance < (directive.probed or math.inf) / 10
+            if error <= tolerance or directive.probed:
+                error = max(error, sliding)
         objective = None if math.isnan(seen.value) else seen.tangent(seen.middle)
-        return conclude(error, self._tolerance, seen.middle, objective, None, proven=False)
+        return conclude(error, tolerance, seen.middle, objective, bound, gap <= tolerance)
 
 
 def _read(directive: bytes) -> Directive:
@@ -169,4 +227,6 @@ def build(data: dict[str, Any], tolerance: float) -> GeneralGoal:
         elif "lipschitz" in data:
             gradients.append(gradient_of(program, data["size"], data["lipschitz"]))
     term = terms[0] if len(terms) == 1 else Total(terms)
-    return GeneralGoal(term, tolerance, gradients if "lipschitz" in data else ())
+    coordinates = Coordinates(*data["coordinates"]) if "coordinates" in data else None
+    smooth = gradients if "lipschitz" in data else []
+    return GeneralGoal(term, tolerance, smooth, coordinates, data.get("hopeless"))
