@@ -57,3 +57,7 @@ def run_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if sent := messages["sent"]:
         dropped, size = messages["dropped"], format_bytes(messages["bytes"])
         yield "messages", f"{sent:,} sent ({size}), {dropped:,} lost ({dropped / sent:.1%})"
+    if air := summary.get("air"):
+        carried = f"{plural(air['packets'], 'packet')} ({format_bytes(air['bytes'])})"
+        collisions = plural(air["collisions"], "collision")
+        yield "air", f"{carried} for {format_duration(air['seconds'])}, {collisions}"

@@ -12,10 +12,11 @@ from swarm.errors import InputError
 from swarm.problems.base import Answer
 from swarm.problems.general.problem import GeneralProblem, GeneralSettings, solve_centrally
 from swarm.problems.tree import Layout
-from swarm.scenario.fields import LowerBounds, Matrix, Model, UpperBounds, Vector
+from swarm.scenario.fields import InputFile, LowerBounds, Matrix, Model, UpperBounds, Vector, fault
 from swarm_agents.wire.serialization import Array
 
 if TYPE_CHECKING:
+    from swarm.problems.general.file_parts import FilePart
     from swarm_agents.solvers.program import Program
 
 _INFINITE = 1e20
@@ -27,14 +28,25 @@ class Part(Model):
 
     P: Matrix | None = None
     """Symmetric and positive semidefinite, or the upper triangle of such a matrix."""
-    q: Vector
+    q: Vector | None = None
     A: Matrix | None = None
     l: LowerBounds | None = None  # noqa: E741
     u: UpperBounds | None = None
+    file: InputFile | None = None
+    """An MPS or LP file, in place of the matrices."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.file is None and self.q is None:
+            raise fault(["q"], "missing; give it, or an MPS or LP `file`")
+        if self.file and any(v is not None for v in (self.P, self.q, self.A, self.l, self.u)):
+            raise ValueError("give either `file` or matrices")
+        return self
 
     def program(self, shared: int, place: str) -> "Program":
         from swarm_agents.solvers.program import Program
 
+        assert self.q is not None
         count = len(self.q)
         if count < shared:
             raise InputError(f"{place}.q: has {count} numbers, fewer than the {shared} shared ones")
@@ -47,7 +59,7 @@ class Part(Model):
         high = _bounds(self.u, len(rows), math.inf, f"{place}.u")
         if len(rows) and self.l is None and self.u is None:
             raise InputError(f"{place}.A: constrains nothing; give `l`, `u` or both")
-        hessian = self._hessian(f"{place}.P")
+        hessian = self._hessian(count, f"{place}.P")
         program = Program(np.arange(shared), hessian, np.array(self.q), rows, low, high)
         if (crossed := np.flatnonzero(low > high)).size:
             # Solvers refuse crossed bounds. As two rows they are simply infeasible.
@@ -57,10 +69,10 @@ class Part(Model):
             )
         return program
 
-    def _hessian(self, place: str) -> Array | None:
+    def _hessian(self, count: int, place: str) -> Array | None:
         if not self.P:
             return None
-        matrix, count = np.array(self.P, dtype=float), len(self.q)
+        matrix = np.array(self.P, dtype=float)
         if matrix.shape != (count, count):
             rows, columns = matrix.shape
             raise InputError(f"{place}: is {rows} x {columns}; q asks for {count} x {count}")
@@ -129,8 +141,10 @@ class QpSettings(GeneralSettings):
     """Quadratic programs that share their first variables."""
 
     kind: Literal["qp"]
-    shared: PositiveInt | None = None
-    """How many variables the parts share."""
+    shared: PositiveInt | list[str] | None = None
+    """How many variables the parts share, or their names: columns of the parts that are files."""
+    relax: bool = False
+    """Solve the relaxation of files with integer columns."""
     parts: list[Part] | None = Field(default=None, min_length=1)
     generate: QpGenerator | None = None
 
@@ -138,30 +152,48 @@ class QpSettings(GeneralSettings):
     def _one_source(self) -> Self:
         if (self.parts is None) == (self.generate is None):
             raise ValueError("give either `parts` or `generate`")
-        if self.parts is not None and self.shared is None:
+        if self.parts is not None and not self.shared:
             raise ValueError("give `shared`, the number of variables that the parts share")
         return self
 
     def build(self, seed: int) -> "QpProblem":
+        names = self.shared if isinstance(self.shared, list) else None
+        shared = len(self.shared) if isinstance(self.shared, list) else self.shared or 3
+        files: dict[int, FilePart] = {}
         if self.generate is not None:
-            shared = self.generate.shared or self.shared or 3
+            shared = self.generate.shared or shared
             programs = self.generate.draw(shared, seed)
         else:
-            assert self.parts is not None and self.shared is not None
-            shared = self.shared
-            programs = [p.program(shared, f"problem.parts.{i}") for i, p in enumerate(self.parts)]
-        layout = self.layout(len(programs), shared)
+            assert self.parts is not None
+            if any(paths := [part.file for part in self.parts]):
+                from swarm.problems.general.file_parts import read_parts
+
+                files = read_parts(paths, names, self.relax)
+            programs = [
+                files[i].program if part.file else part.program(shared, f"problem.parts.{i}")
+                for i, part in enumerate(self.parts)
+            ]
+        layout = self.layout(len(programs), shared).renamed(names)
         placed = zip(programs, self.factors(len(programs)), layout.indices, strict=True)
         programs = [replace(part.weighted(factor), index=index) for part, factor, index in placed]
-        return QpProblem(programs, self.groups([part.effort for part in programs]), layout)
+        return QpProblem(programs, self.groups([part.effort for part in programs]), layout, files)
 
 
 class QpProblem(GeneralProblem):
-    def __init__(self, programs: list["Program"], groups: list[list[int]], layout: Layout) -> None:
-        self._given = programs
+    def __init__(
+        self,
+        programs: list["Program"],
+        groups: list[list[int]],
+        layout: Layout,
+        files: "dict[int, FilePart] | None" = None,
+    ) -> None:
+        self._given, self._files = programs, files or {}
         super().__init__(programs, groups, layout)
+        self.maximises = any(part.maximises for part in self._files.values())
 
     def named(self, term: int, z: Array) -> dict[str, Any]:
+        if term in self._files:
+            return self._files[term].named(z)
         shared, private = np.split(z, [len(self._given[term].index)])
         return {"x": shared.tolist()} | ({"private": private.tolist()} if len(private) else {})
 
@@ -179,4 +211,5 @@ class QpProblem(GeneralProblem):
             for sign, bounds in (1, part.high), (-1, part.low):
                 if (rows := np.flatnonzero(np.isfinite(bounds))).size:
                     constraints.append(sign * (part.A.tocsr()[rows] @ z - bounds[rows]) <= 0)
-        return solve_centrally(point, cvxpy.sum(costs), constraints, self.is_unique(terms))
+        unique = self.is_unique(terms)
+        return self.signed(solve_centrally(point, cvxpy.sum(costs), constraints, unique))

@@ -1,5 +1,0 @@
-"""Moved."""
-
-from swarm.problems.general.python import PythonSettings
-
-__all__ = ["PythonSettings"]

@@ -1,5 +1,0 @@
-"""Moved."""
-
-from swarm.problems.general.qp import QpSettings
-
-__all__ = ["QpSettings"]
