@@ -60,7 +60,7 @@ class Problem(ABC):
     """The length of the vector on which agents agree."""
     form: Literal["consensus", "price"]
     proves: bool = False
-    """Whether every `converged` on this kind is a proof. In price form it always is."""
+    """Whether every `converged` on this kind is a proof."""
     maximises: bool = False
     """The user's objective is the negative of the agents'. Answers have the user's sign."""
 
@@ -79,6 +79,10 @@ class Problem(ABC):
         """The largest Lipschitz constant of the terms' gradients, or an estimate from above."""
         traits = self.traits()
         return traits.curvature if traits.smoothness is None else float(traits.smoothness.max())
+
+    def why_stalled(self, statuses: Mapping[int, Status]) -> str | None:
+        """What in the problem is the likely cause, and what to do about it."""
+        return None
 
     @abstractmethod
     def reference(self, alive: Sequence[int] | None = None) -> Answer:

@@ -75,6 +75,10 @@ class ConsensusProblem(Problem):
     def estimate(self, point: Array, statuses: Mapping[int, Status]) -> float | None:
         """The objective of these agents, who have no verdict and whose mean is `point`."""
 
+    def cost_at(self, point: Array, statuses: Mapping[int, Status]) -> float | None:
+        """What `point` really costs these agents; `None` if it is infeasible, or not known."""
+        return self.estimate(point, statuses)
+
     def present(self, point: Array) -> Any:
         """The agreed vector in the shape of this kind's `solution`."""
         return point.tolist()
@@ -89,7 +93,7 @@ class ConsensusProblem(Problem):
         if not len(points):
             return Answer(None, None)
         mean = points.mean(axis=0)
-        return Answer(self.present(mean), self.estimate(mean, statuses))
+        return Answer(self.present(mean), self.cost_at(mean, statuses))
 
     def points(self, statuses: Mapping[int, Status]) -> Array:
         """The agents' latest resolvents as rows, leaving out any that are not finite."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from swarm.engines.base import Outcome, RunStatus
 from swarm.engines.kept_logs import KeptLogs
 from swarm.problems.base import Answer, Problem
+from swarm.results.advice import after_stall
 from swarm.results.folder import plain
 from swarm.results.true_error import Samples
 from swarm_agents.runtime.machine import Status
@@ -101,17 +102,19 @@ def summarise(
     split = outcome.status == "partitioned"
     answerless = split or outcome.status in ("infeasible", "unbounded")
     answer = _answer(plan, problem, statuses, [] if answerless else outcome.alive)
+    alive = _heard(statuses, outcome.alive)
+    advice = after_stall(plan, problem, alive) if outcome.status == "max_rounds" else ""
     fields = {
         "status": outcome.status,
-        "message": outcome.message,
+        "message": f"{outcome.message} {advice}".rstrip(),
         "rounds": max((status.round for status in statuses.values()), default=0),
         "time": outcome.time,
         "wall_time": wall_time,
         "messages": outcome.messages,
         "air": outcome.air,
-        "warnings": outcome.warnings,
+        "warnings": [*plan.warnings, *outcome.warnings],
         "engine": engine,
-        "method": plan.scenario.algorithm.method,
+        "method": plan.scenario.algorithm.label,
         "seed": plan.scenario.seed,
         "design": {
             "method": plan.design.method,
@@ -142,7 +145,10 @@ def with_reference(
         return dataclasses.replace(result, parts=parts)
     if not outcome.alive:
         return result
-    return dataclasses.replace(result, reference=solve(outcome.alive, result.summary))
+    reference, warnings = solve(outcome.alive, result.summary), list(result.warnings)
+    if reference["warning"]:
+        warnings.append(f"The central solve cannot be trusted: {reference['warning']}.")
+    return dataclasses.replace(result, reference=reference, warnings=warnings)
 
 
 def _problem_at(plan: "Plan", time: float) -> Problem:
@@ -175,8 +181,7 @@ def _proven(problem: Problem, answer: Answer, heard: Mapping[int, Status]) -> bo
     verdicts = [status.verdict for status in heard.values()]
     if not verdicts or not all(verdict and verdict.status == "converged" for verdict in verdicts):
         return None
-    by_kind = problem.proves or problem.form == "price"
-    return by_kind or answer.proven or all(verdict and verdict.proven for verdict in verdicts)
+    return problem.proves or answer.proven or all(verdict and verdict.proven for verdict in verdicts)
 
 
 def _reference(
@@ -194,9 +199,18 @@ def _reference(
             "error": error,
             "curve": [*earlier, [outcome.time, error]] if comparable else [],
             "solution": central.solution,
-            "warning": central.warning,
+            "warning": central.warning or _contradiction(problem, central, found),
         }
     )
+
+
+def _contradiction(problem: Problem, central: Answer, found: dict[str, Any]) -> str | None:
+    if found["bound"] is None or central.objective is None:
+        return None
+    beyond = (found["bound"] - central.objective) * (-1 if problem.maximises else 1)
+    if beyond <= 1e-5 * max(1.0, abs(found["bound"])):
+        return None
+    return "its objective is beyond the bound that the swarm has proven"
 
 
 def _agents(names: list[str], outcome: Outcome) -> list[dict[str, Any]]:

@@ -3,8 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from swarm.formatting import format_bytes, format_duration, plural
 
+_MOST_VALUES = 12
 _VERDICTS = {
     "converged": "Converged",
     "max_rounds": "Not converged",
@@ -38,12 +41,26 @@ def answer_facts(answer: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if objective is not None:
         yield "objective", f"{objective:.10g}"
     if bound is not None:
-        gap = None if objective is None else max(objective - bound, 0) / max(abs(objective), 1)
+        gap = None if objective is None else abs(objective - bound) / max(abs(objective), 1)
         yield "bound", f"{bound:.10g}" + ("" if gap is None else f", a gap of {gap:.2g}")
+    if (proven := answer.get("proven")) is not None:
+        yield "verdict", "proven" if proven else "tested, not proven"
     if central is not None:
         optimum, error = central["objective"], central["error"]
         text = central["status"] if optimum is None else f"{optimum:.10g}"
+        text += " (not to be trusted)" if central.get("warning") else ""
         yield "central", text + ("" if error is None else f"; the swarm's error is {error:.2g}")
+
+
+def variable_rows(summary: Mapping[str, Any]) -> Iterator[list[str]]:
+    """For each agent's variables: the agent, the name, the shape and the first values."""
+    for agent, variables in zip(summary["agents"], summary.get("variables") or [], strict=False):
+        for name, value in (variables or {}).items():
+            values = np.array(value, dtype=float)
+            texts = [f"{number:.6g}" for number in values.ravel()[:_MOST_VALUES]]
+            more = ", ..." if values.size > _MOST_VALUES else ""
+            shape = " x ".join(map(str, values.shape)) or "scalar"
+            yield [agent["name"], name, shape, ", ".join(texts) + more]
 
 
 def run_facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

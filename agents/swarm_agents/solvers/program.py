@@ -86,6 +86,10 @@ class Program:
             high=np.concatenate([self.high, high]),
         )
 
+    def held_at(self, x: Array) -> "Program":
+        """With the shared variables fixed."""
+        return self.constrained(sparse.eye_array(len(x), len(self.q)), x, x)
+
     def recession(self) -> "Program":
         """The program over directions that can be followed for ever at a linear cost."""
         rays = replace(

@@ -81,6 +81,18 @@ class UserModel:
             constraints,
         )
 
+    def at(self, values: dict[str, Any]) -> tuple[Any, list[Any]]:
+        """The cost and the constraints, with the variables at these values."""
+        fresh = {}
+        for name, x in self._named().items():
+            fresh[id(x)] = copy = cvxpy.Variable(x.shape, complex=x.is_complex())
+            if x.is_complex():
+                copy.value = values[f"{name}.real"] + 1j * np.array(values[f"{name}.imag"])
+            else:
+                copy.value = np.array(values[name])
+        constraints = [item.tree_copy(fresh) for item in self.problem.constraints]
+        return self.problem.objective.expr.tree_copy(fresh), constraints
+
     def compile(self) -> Program:
         return self.compiled().program
 

@@ -1,7 +1,6 @@
 """What `qp` and `python` share: terms with private variables, probabilities and a tree."""
 
 import math
-import warnings
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -14,7 +13,6 @@ import numpy as np
 from swarm.errors import InputError, SwarmError
 from swarm.problems.base import Answer, Traits
 from swarm.problems.consensus import ConsensusProblem, ConsensusSettings, relative
-from swarm.problems.general.units import even_out
 from swarm.problems.tree import Layout, TreeSettings, flat
 from swarm.scenario.fields import Vector
 from swarm_agents.problems.general.coordinates import Coordinates
@@ -26,19 +24,11 @@ from swarm_agents.spec import Recipe
 from swarm_agents.wire.serialization import Array
 
 if TYPE_CHECKING:
-    import cvxpy
-
     from swarm.problems.general.smoothness import Smoothness
     from swarm_agents.solvers.program import Program
 
 _SURVEYED = 6
 """How many terms are probed for the first step."""
-_TIGHT = {
-    prefix + name: tolerance
-    for prefix, tolerance in (("tol_", 1e-13), ("reduced_tol_", 1e-9))
-    for name in ("gap_abs", "gap_rel", "feas")
-}
-"""On a curved boundary, Clarabel's point is only as good as the square root of its gap."""
 
 
 class GeneralSettings(ConsensusSettings):
@@ -69,6 +59,13 @@ class SolvedByAgents(ConsensusProblem):
         ]
         return float(sum(piece["cost"] + piece["slope"] @ offset for piece, offset in pairs))
 
+    def cost_at(self, point: Array, statuses: Mapping[int, Status]) -> float | None:
+        return None
+
+    def sizes(self, solution: Array) -> Array:
+        """What an error in each of its numbers is relative to."""
+        return solution
+
     def error(self, statuses: Mapping[int, Status], reference: Answer) -> float:
         """Optima may be many, so this takes the agents' disagreement and the objective's error."""
         points = self.points(statuses)
@@ -77,7 +74,7 @@ class SolvedByAgents(ConsensusProblem):
         mean, points = points.mean(axis=0), np.array([self.present(point) for point in points])
         unique = reference.objective is None or reference.details.get("unique")
         target = np.array(reference.solution) if unique else points.mean(axis=0)
-        errors = [relative(points - target, target)]
+        errors = [relative(points - target, self.sizes(target))]
         if reference.objective is not None:
             objective = self.estimate(mean, statuses)
             miss = math.inf if objective is None else objective - reference.objective
@@ -97,9 +94,13 @@ class GeneralProblem(SolvedByAgents):
         self.programs: list[Any] = list(given)
         self.coordinates = Coordinates.unchanged(self.size)
         self._private_units: list[Any] = [1.0] * len(given)
+        self._lost: list[int] = []
         if all(program is not None for program in given):  # a plain prox has but one step
-            self.programs, units, self._private_units = even_out(self.programs, self.size)
-            self.coordinates = Coordinates(units, np.zeros(self.size))
+            from swarm.problems.general.preconditioning import precondition
+
+            new = precondition(self.programs, self.size)
+            self.programs, self.coordinates = new.programs, new.coordinates
+            self._private_units, self._lost = new.private_units, new.lost
 
     @property
     def units(self) -> Array:
@@ -107,6 +108,9 @@ class GeneralProblem(SolvedByAgents):
 
     def present(self, point: Array) -> Any:
         return self.coordinates.to_user(point).tolist()
+
+    def sizes(self, solution: Array) -> Array:
+        return self.coordinates.sizes(solution)
 
     def term(self, term: int) -> Term:
         """A fresh solver for that term."""
@@ -131,12 +135,69 @@ class GeneralProblem(SolvedByAgents):
             from swarm_agents.solvers.program import join
 
             data["program"] = join([self.programs[term] for term in compiled]).to_wire()
+        if self.coordinates.changed:
+            data["coordinates"] = [self.coordinates.basis, self.coordinates.origin]
+        if self._lost:
+            data["hopeless"] = self._beyond_precision()
         if not isinstance(smooth := self._smoothness, str):
             data["lipschitz"] = sum(smooth[term].lipschitz or 0.0 for term in terms)
             formulas = [smooth[term].formula for term in compiled]
             if compiled and all(formulas):
                 data["formulas"] = [[f.index, f.linear, f.losses] for f in formulas if f]
         return Recipe("consensus", data)
+
+    def _beyond_precision(self) -> str:
+        return (
+            f"The variables {self._listed(self._lost)} stand in for each other so closely that "
+            "double precision cannot tell them apart in this model. Centre their data (subtract a "
+            "typical value, such as the first time stamp), drop one of them, or give least squares "
+            "as a CVXPY sum_squares, which keeps twice the digits of a matrix P."
+        )
+
+    def _listed(self, coordinates: Sequence[int]) -> str:
+        names = [self.label(index) for index in coordinates[:8]]
+        return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+    def why_stalled(self, statuses: Mapping[int, Status]) -> str | None:
+        points = self.points(statuses)
+        slopes = np.array([s.piece["slope"] for s in statuses.values() if "slope" in s.piece])
+        if not len(points):
+            return None
+        apart = np.ptp(points, axis=0) / np.maximum(1.0, np.abs(points).max(axis=0))
+        tilt = slopes.sum(axis=0) / (np.abs(slopes).sum(axis=0).max() or 1.0) if len(slopes) else 0
+        sliding = np.abs(tilt).max() > apart.max()
+        along = np.abs(
+            self.coordinates.to_user(tilt if sliding else apart) - self.coordinates.origin
+        )
+        if not along.any():
+            return None
+        along /= self.units
+        names = self._listed(np.flatnonzero(along > along.max() / 5).tolist())
+        if sliding:
+            return (
+                f"The costs still slope, too gently to follow, along {names}: if these stand in "
+                "for each other or differ in size, centre, rescale or bound them."
+            )
+        return f"The agents still differ on {names}: their constraints may barely meet."
+
+    def cost_at(self, point: Array, statuses: Mapping[int, Status]) -> float | None:
+        total = 0.0
+        try:
+            for term in self.terms(statuses):
+                if not math.isfinite(total := total + self._term_cost(term, point)):
+                    return None
+        except (NoMinimum, RuntimeError, UserCodeError):
+            return None
+        return total
+
+    def _term_cost(self, term: int, point: Array) -> float:
+        """With the shared variables held at `point`, and the best private ones."""
+        from swarm_agents.solvers.conic import ProgramTerm
+
+        program = self.programs[term]
+        held = program.held_at(point[program.index])
+        found = ProgramTerm(held, self.size).solve(point, 1 / (program.slopes()[1] or 1.0))
+        return found.value if found.precision <= 1e-6 else math.nan
 
     def lacks_gradient(self) -> str | None:
         return self._smoothness if isinstance(self._smoothness, str) else None
@@ -203,11 +264,15 @@ class GeneralProblem(SolvedByAgents):
             else:
                 shared = z[np.searchsorted(place, index)] if len(compiled) > 1 else z[: len(index)]
                 private = z[start : (start := start + len(program.q) - len(index))]
-                shared = self.coordinates.of(index).to_user(shared)
-                own = np.concatenate([shared, self._private_units[term] * private])
+                own = self._to_user(term, np.concatenate([shared, private]))
             suffix = f" (term {term})" if len(terms) > 1 else ""
             variables |= {name + suffix: value for name, value in self.named(term, own).items()}
         return variables
+
+    def _to_user(self, term: int, z: Array) -> Array:
+        index = self.layout.indices[term]
+        shared = self.coordinates.of(index).to_user(z[: len(index)])
+        return np.concatenate([shared, self._private_units[term] * z[len(index) :]])
 
     def label(self, coordinate: int) -> str:
         return self.layout.labels[coordinate]
@@ -238,27 +303,47 @@ class GeneralProblem(SolvedByAgents):
         values = np.linalg.eigvalsh(sum(self.term(term).hessian() for term in terms))
         return bool(values[0] > 1e-6 * values[-1])
 
+    @abstractmethod
+    def solve_as_given(self, terms: Sequence[int]) -> Answer:
+        """The central solve of the model as the user wrote it, in the agents' sign."""
 
-def solve_centrally(
-    point: "cvxpy.Variable", cost: "cvxpy.Expression", constraints: list[Any], unique: bool
-) -> Answer:
-    import cvxpy
+    @abstractmethod
+    def evaluate(self, term: int, z: Array) -> tuple[float, float, float]:
+        """By the user's own model: the cost of `z`, the size of the numbers that it is a sum of,
+        and the relative violation of the constraints."""
 
-    def solve(problem: cvxpy.Problem) -> str:
-        attempts: list[dict[str, Any]] = [{"solver": "HIGHS"}] if problem.is_lp() else []
-        attempts += [{"solver": "CLARABEL", **_TIGHT}, {"solver": "CLARABEL"}]
-        for options in (*attempts, {"solver": "SCS", "eps": 1e-9}):
-            with warnings.catch_warnings(action="ignore"), suppress(cvxpy.SolverError):
-                problem.solve(**options, warm_start=False)
-                status = str(problem.status).removesuffix("_inaccurate")
-                if status in ("optimal", "infeasible", "unbounded"):
-                    return status
-        raise SwarmError("no central solver could solve the problem; try rescaling the model")
+    def reference(self, alive: Sequence[int] | None = None) -> Answer:
+        """Solvers are fooled by the same bad units as agents are, so there are two attempts. The
+        first that passes its checks stands."""
+        terms, answers = self.terms(alive), []
+        attempts = [self.solve_as_given, self._solve_preconditioned]
+        for attempt in attempts[:: -1 if self.coordinates.changed else 1]:
+            with suppress(SwarmError):
+                answers.append(answer := attempt(terms))
+                if not answer.warning and (answer.status == "optimal" or self.coordinates.changed):
+                    break
+        if not answers:
+            raise SwarmError("no central solver could solve the problem; try rescaling the model")
+        sound = [answer for answer in answers if not answer.warning]
+        answer = sound[-1] if sound else answers[0]
+        if self.coordinates.changed and answer is not answers[0]:
+            answer = replace(answer, warning="the model is too badly scaled for the solver")
+        if self._lost:
+            answer = replace(answer, warning="double precision cannot tell its variables apart")
+        return self.signed(replace(answer, details={"unique": self.is_unique(terms)}))
 
-    problem = cvxpy.Problem(cvxpy.Minimize(cost + 0 * cvxpy.sum(point)), constraints)
-    if solve(problem) != "optimal":
-        empty = solve(cvxpy.Problem(cvxpy.Minimize(0 * cost), constraints)) == "infeasible"
-        return Answer(None, None, status="infeasible" if empty else "unbounded")
-    return Answer(
-        np.asarray(point.value).tolist(), float(problem.value), details={"unique": unique}
-    )
+    def _solve_preconditioned(self, terms: Sequence[int]) -> Answer:
+        from swarm.problems.general.central import mismatch, solve_programs
+
+        programs = [self.programs[term] for term in terms]
+        (status, doubt), point, vectors = solve_programs(programs, self.size)
+        if status != "optimal":
+            return Answer(None, None, status=status, warning=doubt)
+        claimed, found = 0.0, []
+        for term, program, z in zip(terms, programs, vectors, strict=True):
+            claimed += program.cost(z)
+            z[: len(program.index)] = point[program.index]
+            found.append(self.evaluate(term, self._to_user(term, z)))
+        costs, sizes, violations = np.array(found).T
+        doubt = doubt or mismatch(claimed, costs.sum(), violations.max(), max(1.0, sizes.sum()))
+        return Answer(self.present(point), claimed, warning=doubt)

@@ -19,7 +19,7 @@ from pydantic import (
 
 from swarm.errors import InputError, SwarmError
 from swarm.problems.base import Answer
-from swarm.problems.general.problem import GeneralProblem, GeneralSettings, solve_centrally
+from swarm.problems.general.problem import GeneralProblem, GeneralSettings
 from swarm.problems.general.variables import Variables
 from swarm.problems.tree import Layout
 from swarm.scenario.fields import InputFile
@@ -213,7 +213,12 @@ class PythonProblem(GeneralProblem):
         terms = self.terms(alive)
         if any(self._parts[term].model is None for term in terms):
             return self._iterate(terms)
+        return super().reference(alive)
+
+    def solve_as_given(self, terms: Sequence[int]) -> Answer:
         import cvxpy
+
+        from swarm.problems.general.central import solve_checked
 
         point, costs, constraints = cvxpy.Variable(self.size), [], []
         for part in (self._parts[term] for term in terms):
@@ -221,8 +226,27 @@ class PythonProblem(GeneralProblem):
             shared, objective, own = part.model.apart()
             costs.append(part.call["weight"] * objective)
             constraints += [*own, shared == point[part.call["index"]]]
-        answer = solve_centrally(point, cvxpy.sum(costs), constraints, self.is_unique(terms))
-        return self.signed(answer)
+        total = cvxpy.Problem(cvxpy.Minimize(cvxpy.sum(costs) + 0 * cvxpy.sum(point)), constraints)
+        status, doubt = solve_checked(total)
+        if status != "optimal":
+            return Answer(None, None, status=status, warning=doubt)
+        objective = total.value if math.isfinite(total.value) else total.solution.opt_val
+        return Answer(np.asarray(point.value).tolist(), float(objective), warning=doubt)
+
+    def evaluate(self, term: int, z: Array) -> tuple[float, float, float]:
+        from swarm.problems.general.central import violation
+
+        part = self._parts[term]
+        assert part.model is not None
+        objective, constraints = part.model.at(self.named(term, z))
+        with np.errstate(all="ignore"):
+            cost = part.call["weight"] * float(np.real(objective.value))
+            return cost, abs(cost), violation(constraints)
+
+    def _term_cost(self, term: int, point: Array) -> float:
+        if self.programs[term] is None:
+            return self.custom(term).cost_at(point)
+        return super()._term_cost(term, point)
 
     def _iterate(self, terms: list[int]) -> Answer:
         """All that can be done with plain proxes: run a central method on them."""

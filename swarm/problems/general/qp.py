@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -10,26 +11,33 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_va
 
 from swarm.errors import InputError
 from swarm.problems.base import Answer
-from swarm.problems.general.problem import GeneralProblem, GeneralSettings, solve_centrally
+from swarm.problems.general.problem import GeneralProblem, GeneralSettings
 from swarm.problems.tree import Layout
-from swarm.scenario.fields import InputFile, LowerBounds, Matrix, Model, UpperBounds, Vector, fault
+from swarm.scenario.fields import (
+    InputFile,
+    LargeMatrix,
+    LowerBounds,
+    Model,
+    UpperBounds,
+    Vector,
+    fault,
+)
 from swarm_agents.wire.serialization import Array
 
 if TYPE_CHECKING:
     from swarm.problems.general.file_parts import FilePart
     from swarm_agents.solvers.program import Program
 
-_INFINITE = 1e20
-"""Bounds beyond this mean none, as they do to OSQP's users."""
+_MOST_FOR_EIGENVALUES = 300
 
 
 class Part(Model):
     """`min z'Pz / 2 + q'z` with `l <= Az <= u`. The first `shared` entries of `z` are shared."""
 
-    P: Matrix | None = None
+    P: LargeMatrix | None = None
     """Symmetric and positive semidefinite, or the upper triangle of such a matrix."""
     q: Vector | None = None
-    A: Matrix | None = None
+    A: LargeMatrix | None = None
     l: LowerBounds | None = None  # noqa: E741
     u: UpperBounds | None = None
     file: InputFile | None = None
@@ -44,20 +52,22 @@ class Part(Model):
         return self
 
     def program(self, shared: int, place: str) -> "Program":
+        from scipy import sparse
+
         from swarm_agents.solvers.program import Program
 
         assert self.q is not None
         count = len(self.q)
         if count < shared:
             raise InputError(f"{place}.q: has {count} numbers, fewer than the {shared} shared ones")
-        rows = np.array(self.A or np.zeros((0, count)), dtype=float)
+        rows = self.A.sparse() if self.A else sparse.csr_array((0, count))
         if rows.shape == (count, 1):  # a flat list
-            rows = rows if count == 1 else rows.T
+            rows = rows if count == 1 else rows.T.tocsr()
         if rows.shape[1] != count:
             raise InputError(f"{place}.A: has {rows.shape[1]} columns, but q has {count} numbers")
-        low = _bounds(self.l, len(rows), -math.inf, f"{place}.l")
-        high = _bounds(self.u, len(rows), math.inf, f"{place}.u")
-        if len(rows) and self.l is None and self.u is None:
+        low = _bounds(self.l, rows.shape[0], -math.inf, f"{place}.l")
+        high = _bounds(self.u, rows.shape[0], math.inf, f"{place}.u")
+        if rows.shape[0] and self.l is None and self.u is None:
             raise InputError(f"{place}.A: constrains nothing; give `l`, `u` or both")
         hessian = self._hessian(count, f"{place}.P")
         program = Program(np.arange(shared), hessian, np.array(self.q), rows, low, high)
@@ -69,36 +79,60 @@ class Part(Model):
             )
         return program
 
-    def _hessian(self, count: int, place: str) -> Array | None:
+    def _hessian(self, count: int, place: str) -> Any:
+        from scipy import sparse
+
         if not self.P:
             return None
-        matrix = np.array(self.P, dtype=float)
+        matrix = self.P.sparse()
         if matrix.shape != (count, count):
             rows, columns = matrix.shape
             raise InputError(f"{place}: is {rows} x {columns}; q asks for {count} x {count}")
-        if not np.tril(matrix, -1).any():
-            matrix = matrix + np.triu(matrix, 1).T
-        size = np.abs(matrix).max()
-        if np.abs(matrix - matrix.T).max() > 1e-9 * size:
+        if not sparse.tril(matrix, -1).count_nonzero():
+            matrix = matrix + sparse.triu(matrix, 1).T
+        if abs(matrix - matrix.T).max() > 1e-9 * abs(matrix).max():
             raise InputError(f"{place}: is not symmetric; give all of it, or its upper triangle")
-        if (least := np.linalg.eigvalsh(matrix)[0]) < -1e-10 * size:
+        matrix = (matrix + matrix.T) / 2
+        if flaw := _concavity(matrix):
             raise InputError(
-                f"{place}: has the eigenvalue {least:.3g}, so this part is not convex; "
-                "P must be positive semidefinite"
+                f"{place}: has {flaw}, so this part is not convex; P must be positive semidefinite"
             )
-        symmetric: Array = (matrix + matrix.T) / 2
-        return symmetric
+        return matrix
+
+
+def _concavity(matrix: Any) -> str | None:
+    """Judged with a diagonal of 1, so that a variable in small units cannot hide it."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    sizes = np.maximum(np.abs(matrix.diagonal()), 1e-300)
+    sizes[matrix.diagonal() <= 0] = max(sizes.max(), abs(matrix).max())
+    even = sparse.diags_array(sizes**-0.5) @ matrix @ sparse.diags_array(sizes**-0.5)
+    slack = 1e-10 * max(1.0, float(abs(even).sum(axis=1).max()))
+    if len(sizes) <= _MOST_FOR_EIGENVALUES:
+        if np.linalg.eigvalsh(even.toarray())[0] >= -slack:
+            return None
+        least = np.linalg.eigvalsh(matrix.toarray())[0]
+        return f"the eigenvalue {least:.3g}" if least < 0 else "a negative eigenvalue"
+    with suppress(RuntimeError):  # without pivoting, the pivots have the eigenvalues' signs
+        shifted = sparse.csc_array(even + slack * sparse.eye_array(len(sizes)))
+        factors = splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        if (factors.U.diagonal() > 0).all() and (factors.perm_r == factors.perm_c).all():
+            return None
+    return "a negative eigenvalue"
 
 
 def _bounds(values: list[float | None] | None, rows: int, none: float, place: str) -> Array:
+    from swarm_agents.solvers.program import INFINITE
+
     if values is None:
         return np.full(rows, none)
     if len(values) != rows:
         raise InputError(f"{place}: has {len(values)} bounds, but A has {rows} rows")
     bounds = np.array([none if value is None else value for value in values], dtype=float)
-    if (beyond := np.flatnonzero(-bounds * np.sign(none) >= _INFINITE)).size:
+    if (beyond := np.flatnonzero(-bounds * np.sign(none) >= INFINITE)).size:
         raise InputError(f"{place}.{beyond[0]}: no finite point meets this bound; check its sign")
-    return np.where(bounds * np.sign(none) >= _INFINITE, none, bounds)
+    return np.where(bounds * np.sign(none) >= INFINITE, none, bounds)
 
 
 class QpGenerator(Model):
@@ -197,19 +231,19 @@ class QpProblem(GeneralProblem):
         shared, private = np.split(z, [len(self._given[term].index)])
         return {"x": shared.tolist()} | ({"private": private.tolist()} if len(private) else {})
 
-    def reference(self, alive: Sequence[int] | None = None) -> Answer:
-        import cvxpy
+    def solve_as_given(self, terms: Sequence[int]) -> Answer:
+        from swarm.problems.general.central import solve_programs
 
-        terms = self.terms(alive)
-        point, costs, constraints = cvxpy.Variable(self.size), [], []
-        for part in (self._given[term] for term in terms):
-            z = cvxpy.Variable(len(part.q))
-            costs.append(part.q @ z + part.offset)
-            if part.P.nnz:
-                costs.append(cvxpy.quad_form(z, part.P, assume_PSD=True) / 2)
-            constraints.append(z[: len(part.index)] == point[part.index])
-            for sign, bounds in (1, part.high), (-1, part.low):
-                if (rows := np.flatnonzero(np.isfinite(bounds))).size:
-                    constraints.append(sign * (part.A.tocsr()[rows] @ z - bounds[rows]) <= 0)
-        unique = self.is_unique(terms)
-        return self.signed(solve_centrally(point, cvxpy.sum(costs), constraints, unique))
+        programs = [self._given[term] for term in terms]
+        (status, doubt), point, vectors = solve_programs(programs, self.size)
+        if status != "optimal":
+            return Answer(None, None, status=status, warning=doubt)
+        objective = sum(part.cost(z) for part, z in zip(programs, vectors, strict=True))
+        return Answer(point.tolist(), objective, warning=doubt)
+
+    def evaluate(self, term: int, z: Array) -> tuple[float, float, float]:
+        part, size = self._given[term], np.abs(z)
+        values, reach = part.A @ z, abs(part.A) @ np.maximum(size, min(1.0, size.max()))
+        broken = np.maximum(values - part.high, part.low - values) / np.maximum(reach, 1.0)
+        rounding = 1e-8 * float(size @ (abs(part.P) @ size + np.abs(part.q)))
+        return part.cost(z), rounding, float(broken.max(initial=0))

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _TOLERATED = 4
 """Variables within so many octaves of each other are left as they are."""
-_MOST = 30
+_MOST = 80
 _SWEEPS = 40
 
 

@@ -1,27 +1,24 @@
 """A user's own prox, resolvent or gradient, and the factory function that supplies it."""
 
-import importlib.util
 import inspect
 import math
 import sys
-import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from numbers import Real
 from pathlib import Path
-from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from swarm_agents.problems.general.scale import Survey
-from swarm_agents.solvers.panics import is_panic
+from swarm_agents.solvers.panics import panics_as_errors
 from swarm_agents.solvers.smooth import prox_by_gradient
 from swarm_agents.solvers.term import Solution
+from swarm_agents.user_code import UserCodeError as UserCodeError
+from swarm_agents.user_code import blamed_on, load_file
 from swarm_agents.wire.serialization import Array
-from swarm_broker.errors import PlainError
 
 _FAR = 1e15
 """What stands in for infinity: a steeper cost is a constraint, and a farther bound is none."""
@@ -30,16 +27,12 @@ _NAMES = {"grad": "gradient", "objective": "cost", "value": "cost", "resolvent":
 }
 
 
-class UserCodeError(PlainError):
-    """The user's code failed, or returned something unusable."""
-
-
 def call_factory(named: str, term: int, context: dict[str, int], arguments: dict[str, Any]) -> Any:
     """Call `file.py:function` for one term. It gets the entries of `context` that it asks for."""
     file, _, name = named.rpartition(":")
     path = Path(file)
     with _users_code(path):
-        function = getattr(_module(path, path.read_bytes()), name, None)
+        function = getattr(load_file(path), name, None)
         if not callable(function):
             raise UserCodeError(f"{path.name} has no function {name!r}")
         signature = inspect.signature(function)
@@ -51,38 +44,14 @@ def call_factory(named: str, term: int, context: dict[str, int], arguments: dict
                 f"{name}{signature} in {path.name} cannot be called: {error}. Define it as "
                 f"{name}(agent), and add only `agents`, `seed` and the keys of problem.arguments"
             ) from None
-        with redirect_stdout(sys.stderr):  # standard output may be carrying JSON
-            return function(term, **asked | arguments)
+        return function(term, **asked | arguments)
 
 
 @contextmanager
 def _users_code(path: Path) -> Iterator[None]:
-    """Report any failure with its line in the user's file."""
-    try:
+    """Standard output may be carrying JSON, and the user's code may call a solver."""
+    with blamed_on(path), panics_as_errors("a solver"), redirect_stdout(sys.stderr):
         yield
-    except UserCodeError:
-        raise
-    except BaseException as error:
-        if not (isinstance(error, Exception | SystemExit) or is_panic(error)):
-            raise
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
-        place = f"{path.name}, line {lines[-1]}" if lines else path.name
-        raise UserCodeError(f"{place}: {type(error).__name__}: {error}") from error
-
-
-@lru_cache(maxsize=16)
-def _module(path: Path, source: bytes) -> ModuleType:
-    """Run a file once for each version of its text. It can import the modules beside it."""
-    module = ModuleType(f"swarm_factory_{abs(hash((path, source)))}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    importlib.invalidate_caches()
-    with redirect_stdout(sys.stderr):
-        exec(compile(source, str(path), "exec"), module.__dict__)
-    return module
 
 
 class Functions(NamedTuple):
@@ -153,7 +122,7 @@ class CustomTerm:
 
     def solve(self, y: Array, step: float) -> Solution:
         own, step = self.zoom * y[self.index], step * self.weight * self.zoom
-        with _users_code(self.file), redirect_stdout(sys.stderr):
+        with _users_code(self.file):
             if self.prox is None:
                 with np.errstate(all="ignore"):
                     result, _, precision = prox_by_gradient(self._own_gradient, own, step)
@@ -166,9 +135,17 @@ class CustomTerm:
         x[self.index] = result / self.zoom
         return Solution(x, value if math.isfinite(value) else math.nan, precision)
 
+    def cost_at(self, x: Array) -> float:
+        """NaN if there is no cost, or if the prox shows `x` to be outside the domain."""
+        nearest = self.domain().solve(x, 1.0).x
+        if self.cost is None or np.abs(nearest - x).max() > 1e-9 * max(1.0, np.abs(x).max()):
+            return math.nan
+        with _users_code(self.file):
+            return self.weight * float(self.cost(x[self.index]))
+
     def gradient(self, x: Array) -> Array:
         own, gradient = x[self.index], np.zeros(self.size)
-        with _users_code(self.file), redirect_stdout(sys.stderr):
+        with _users_code(self.file):
             gradient[self.index] = self.weight * self._own_gradient(own)
         if np.isnan(gradient).any() and np.abs(own).max() < _FAR:
             raise UserCodeError(f"the gradient in {self.file.name} returned NaN")

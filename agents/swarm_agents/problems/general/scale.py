@@ -36,6 +36,15 @@ class Survey:
         )
         return far if farther <= 2 * far else float(np.linalg.norm(self._start))
 
+    def distance(self) -> float:
+        """From the origin to the term's nearest minimum; 0 if none is within reach."""
+        origin = np.zeros(self._term.size)
+        far, farther = (
+            float(np.linalg.norm(self._term.solve(origin, self._step * factor).x))
+            for factor in (1e6, 4e6)
+        )
+        return far if farther <= 1.5 * far else 0.0
+
     def _unhindered(self, step: float, moved: Array) -> tuple[float, Array]:
         """Shorten a step whose move has run into the minimum, and so understates the slope."""
         short, move = step, moved
