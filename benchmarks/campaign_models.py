@@ -47,13 +47,14 @@ class Disguise:
         return cls(np.eye(size).tolist(), [0.0] * size, 1.0)
 
     @classmethod
-    def draw(cls, seed: int, size: int) -> "Disguise":
+    def draw(cls, family: str, seed: int, size: int) -> "Disguise":
         """Turn, perhaps skew and shift, and give the variables and costs units from 1e-6 to 1e9."""
         random = np.random.default_rng([seed, 1])
         turn, other = (np.linalg.qr(random.normal(size=(size, size)))[0] for _ in range(2))
-        skew = np.geomspace(1, random.choice([1, 1, 30, 1000]), size)
+        mild = family.startswith("gentle")  # or else rounding would wipe out the slope
+        skew = np.geomspace(1, min(random.choice([1, 1, 30, 1000]), 10 if mild else 1000), size)
         units = 10 ** random.uniform(-6, 9, random.choice([1, size]))
-        shift = random.choice([0, 1, 100, 1e4]) * random.normal(size=size)
+        shift = random.choice([0, 1, 100, 100 if mild else 1e4]) * random.normal(size=size)
         price = 10 ** random.uniform(-6, 9) if random.random() < 0.7 else 1.0
         return cls((turn * skew @ other / units).tolist(), shift.tolist(), float(price))
 
@@ -64,7 +65,7 @@ class Disguise:
 def draw_problem(random: Random, agents: int) -> tuple[dict[str, Any], str]:
     """A scenario's `problem` section, and the status with which it should end."""
     family, seed = random.choice(list(STATUSES)), random.randrange(2**31)
-    disguise = Disguise.draw(seed, random.randint(2, 5))
+    disguise = Disguise.draw(family, seed, random.randint(2, 5))
     return section(family, seed, agents, disguise), STATUSES[family]
 
 

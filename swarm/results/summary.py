@@ -181,7 +181,9 @@ def _proven(problem: Problem, answer: Answer, heard: Mapping[int, Status]) -> bo
     verdicts = [status.verdict for status in heard.values()]
     if not verdicts or not all(verdict and verdict.status == "converged" for verdict in verdicts):
         return None
-    return problem.proves or answer.proven or all(verdict and verdict.proven for verdict in verdicts)
+    return (
+        problem.proves or answer.proven or all(verdict and verdict.proven for verdict in verdicts)
+    )
 
 
 def _reference(

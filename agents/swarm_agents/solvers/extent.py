@@ -19,7 +19,7 @@ _MOST_WORK = 50_000
 def extent(program: Program) -> tuple[Array, Array]:
     """The lowest and the highest values. They may be loose, or infinite where a bound exists."""
     shared = len(program.index)
-    low, high = (side[:shared] for side in _propagated(program))
+    low, high = (side[:shared] for side in propagated(program))
     rows = np.isfinite([program.low, program.high]).sum() + len(program.b)
     if np.isfinite(high - low).all() or rows <= shared or shared * program.effort > _MOST_WORK:
         return low, high
@@ -35,7 +35,7 @@ def extent(program: Program) -> tuple[Array, Array]:
     return np.maximum(low, ends[0] - margin), np.minimum(high, ends[1] + margin)
 
 
-def _propagated(program: Program) -> tuple[Array, Array]:
+def propagated(program: Program) -> tuple[Array, Array]:
     """Each row bounds each of its variables by the least that the others can add."""
     implied, sides = _implied(program)
     rows = sparse.coo_array(sparse.vstack([program.A, -program.A, implied]))

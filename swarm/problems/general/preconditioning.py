@@ -23,8 +23,8 @@ from swarm.problems.general.rows import (
     DATA_ROUNDING,
     ROOT_ROUNDING,
     Rows,
+    Squares,
     shared_columns,
-    square_root,
     times,
 )
 from swarm.problems.general.units import even_out
@@ -58,20 +58,24 @@ class Preconditioned:
 def precondition(given: Sequence[Program], size: int) -> Preconditioned:
     programs, units, private = even_out(given, size)
     changed = bool((units != 1).any()) or any(np.any(own != 1) for own in private)
-    basis, origin, lost = np.ones(size), np.zeros(size), []
-    if (rows := Rows.of(programs, size)) is not None and len(rows.matrix):
-        whitening = Whitening(rows, _blocks(programs, size), changed)
+    rows, blocks = Rows.of(programs, size), _blocks(programs, size)
+    whitening = Whitening(rows, blocks, changed) if rows and len(rows.matrix) else None
+    if not changed:
+        skewed = whitening and (whitening.changed or whitening.origin().any())
+        if not skewed and _is_well_sized(programs, size):
+            return Preconditioned(programs, Coordinates.unchanged(size), private)
+        whitening = whitening and rows and Whitening(rows, blocks, True)  # now go all the way
+    moved, lost = Coordinates.unchanged(size), []
+    if whitening is not None:
         basis = whitening.basis if whitening.mixed else whitening.units
-        origin, lost = whitening.origin(), whitening.lost()
-        if (moved := Coordinates(basis, origin)).changed:
+        moved, lost = Coordinates(basis, whitening.origin()), whitening.lost()
+        if moved.changed:
             programs = [_moved(p, moved.of(p.index), whitening.units[p.index]) for p in programs]
-            changed = True
-    if (unit := _common_unit(programs, size, changed)) is not None:
+    if (unit := _common_unit(programs, size)) is not None:
         refitted = [_refitted(program, unit) for program in programs]
         programs = [program for program, _ in refitted]
         private = [old * new for old, (_, new) in zip(private, refitted, strict=True)]
-        basis = basis * unit
-    coordinates = Coordinates((units * basis.T).T, units * origin)
+    coordinates = Coordinates((unit or 1.0) * (units * moved.basis.T).T, units * moved.origin)
     return Preconditioned(programs, coordinates, private, lost)
 
 
@@ -83,17 +87,23 @@ def _blocks(programs: Sequence[Program], size: int) -> list[Any]:
     return [np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)]
 
 
-def _common_unit(programs: Sequence[Program], size: int, changed: bool) -> float | None:
-    """`None` leaves a model as it is: that takes only its data or its minima to look sound."""
+def _sample(programs: Sequence[Program]) -> list[Program]:
     count = min(_SAMPLE, len(programs), int(_MOST_EFFORT // max(p.effort for p in programs)))
-    if not count:
+    return [programs[term] for term in np.linspace(0, len(programs) - 1, count).astype(int)]
+
+
+def _is_well_sized(programs: Sequence[Program], size: int) -> bool:
+    """It is enough that either its data or its minima look so."""
+    if not (sample := _sample(programs)):
+        return True
+    by_data = _SMALLEST <= float(rescale(join(sample)).units[0]) <= _LARGEST
+    return by_data or _SMALLEST <= _distance(sample, size) <= _LARGEST
+
+
+def _common_unit(programs: Sequence[Program], size: int) -> float | None:
+    if not (sample := _sample(programs)):
         return None
-    sample = [programs[term] for term in np.linspace(0, len(programs) - 1, count).astype(int)]
     unit = float(rescale(join(sample)).units[0])
-    if not changed and _SMALLEST <= unit <= _LARGEST:
-        return None
-    if not changed and _SMALLEST <= _distance(sample, size) <= _LARGEST:
-        return None
     distance = _distance([_refitted(program, unit)[0] for program in sample], size)
     return unit * 2.0 ** round(math.log2(distance / 4)) if 1e-6 < distance < 1e6 else unit
 
@@ -119,11 +129,10 @@ def _moved(program: Program, new: Coordinates, units: Array) -> Program:
     shared, private = len(program.index), len(program.q) - len(program.index)
     origin = np.pad(new.origin, (0, private)).astype(_WIDE)
     pull, reach = program.P.astype(_WIDE) @ origin, program.A.astype(_WIDE) @ origin
-    costs = program.q + pull
-    sizes = (np.abs(program.q) + abs(program.P) @ np.abs(origin.astype(float)))[:shared]
+    squares = Squares.of(program, _WIDE)
     program = replace(
         program,
-        q=costs.astype(float),
+        q=(program.q + pull).astype(float),
         offset=float(program.offset + (program.q + pull / 2) @ origin),
         low=(program.low - reach).astype(float),
         high=(program.high - reach).astype(float),
@@ -138,10 +147,11 @@ def _moved(program: Program, new: Coordinates, units: Array) -> Program:
         own = sparse.csc_array((own.data, (rows[own.row], own.col)), (matrix.shape[0], shared))
         return sparse.hstack([own, matrix[:, shared:]])
 
-    root = square_root(program.P, shared, _WIDE)[0]
-    own = sparse.csc_array(times(root[:, :shared].toarray(), new.basis, units, ROOT_ROUNDING))
-    across = own.T @ root[:, shared:].astype(float)
-    hessian = sparse.block_array([[own.T @ own, across], [across.T, program.P[shared:, shared:]]])
-    slopes = times(costs[None, :shared], new.basis, units, ROOT_ROUNDING, sizes[None])[0]
+    root = times(squares.root, new.basis, units, squares.rounding)
+    across = sparse.csc_array(root.T) @ squares.across
+    blocks = [[sparse.csc_array(root.T @ root), across], [across.T, program.P[shared:, shared:]]]
+    hessian, misses = sparse.block_array(blocks), squares.root @ origin[:shared] - squares.targets
+    slopes = times(squares.slopes[None], new.basis, units, ROOT_ROUNDING)[0]
+    slopes += root.T @ misses.astype(float)
     q = np.concatenate([slopes, program.q[shared:]])
     return replace(program, P=hessian, q=q, A=turned(program.A), C=turned(program.C))

@@ -1,8 +1,8 @@
 """Coordinates in which the terms notice a step in any direction about equally.
 
-A direction is weak if no cost curves along it and no constraint nearby faces it, as when two
-variables nearly stand in for each other. Weak directions are stretched, and nothing is ever shrunk,
-so one tight bound or one steep penalty cannot distort a sound model.
+A direction is weak if no cost curves or slopes along it and no constraint nearby faces it, as when
+two variables nearly stand in for each other. Weak directions are stretched, and nothing is ever
+shrunk, so one tight bound or one steep penalty cannot distort a sound model.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 from swarm.problems.general.rows import DATA_ROUNDING, EPSILON, ROOT_ROUNDING, Rows, times
 from swarm_agents.wire.serialization import Array
 
-_WEAK = 32.0
+_WEAK = 16.0
 """A direction that is noticed so many times less than another changes the coordinates."""
 _SWEEPS = 12
 _REWEIGHTINGS = 5
@@ -29,7 +29,6 @@ class Whitening:
 
     def __init__(self, rows: Rows, blocks: Sequence[Any], changed: bool) -> None:
         self._rows, self._blocks = rows, blocks
-        self._rounding = np.where(rows.rooted, ROOT_ROUNDING, DATA_ROUNDING)
         self.changed = changed
         self.basis: Array = np.eye(rows.matrix.shape[1])
         self.units: Array = np.ones(len(self.basis))
@@ -39,7 +38,13 @@ class Whitening:
         for _ in range(_SWEEPS):
             if not (self._stretch_axes() or self._stretch_mixtures()):
                 break
-        self._stretch_slopes()
+        if rows.curved.any() and len(np.unique(rows.matrix[~rows.curved], axis=0)) <= len(
+            self.basis
+        ):
+            # So few constraints can all be met at once, and then say nothing of their distance.
+            self.mixed |= self._stretch(
+                *self._principal_axes(rows.curved | (self._misses > 0)), _FAR
+            )
 
     def origin(self) -> Array:
         """A round point near which the data lie, if that is far from 0 beside their spread."""
@@ -52,10 +57,10 @@ class Whitening:
         far = float(np.abs(centre).max())
         if spread == 0 and not curved.all():  # all rows meet at one point
             spread = far * 2.0**-40
-        least = _FAR / 16 * spread if self.changed else _FAR * max(1.0, spread)
+        least = 8 * spread if self.changed else _FAR * max(1.0, spread)
         if spread == 0 or far < least:
             return np.zeros(len(centre))
-        grid = 2.0 ** math.ceil(math.log2(8 * spread))
+        grid = 2.0 ** math.ceil(math.log2(2 * spread))
         origin: Array = self.basis @ (grid * np.round(centre / grid))
         return origin
 
@@ -64,7 +69,7 @@ class Whitening:
         matrix, directions = self._seen(self.basis), self.basis / self.units[:, None]
         growth = np.linalg.norm(directions, axis=0)
         growth /= growth.min()
-        curvatures = np.linalg.norm(matrix[self._rows.rooted], axis=0)
+        curvatures = np.linalg.norm(matrix[self._rows.rounding > DATA_ROUNDING], axis=0)
         squared = curvatures > 1e-3 * curvatures.max()
         doubts = EPSILON * growth ** np.where(squared, 2, 1) * matrix.any(axis=0)
         if doubts.max() <= _HOPELESS:
@@ -73,10 +78,10 @@ class Whitening:
         return [int(index) for index in np.flatnonzero(direction > direction.max() / 20)]
 
     def _seen(self, basis: Array) -> Array:
-        return times(self._rows.matrix, basis, self.units, self._rounding)
+        return times(self._rows.matrix, basis, self.units, self._rows.rounding)
 
     def _costs(self, basis: Array) -> Array:
-        return times(self._rows.costs, basis, self.units, ROOT_ROUNDING, self._rows.cost_sizes)
+        return times(self._rows.costs, basis, self.units, ROOT_ROUNDING)
 
     def _weights(self, matrix: Array) -> Array:
         """The squares get a norm of 1 together. A constraint gets 1, or less if it is far away."""
@@ -92,19 +97,28 @@ class Whitening:
         curved, lengths = self._rows.curved, self._misses.copy()
         typical = _size(self._rows.targets[curved])
         lengths[curved] = min(typical, 100 * _size(lengths[curved]) or typical)
-        costs = [part for part in (matrix[curved], self._costs(self.basis)) if part.any()]
         bounds = matrix[lengths > 0] / lengths[lengths > 0, None]
-        if not costs or not bounds.any():
+        root, costs = matrix[curved], self._costs(self.basis)
+        if not (root.any() or costs.any()) or not bounds.any():
             return math.inf
         values, vectors = _directions(bounds)
-        reach = vectors / np.maximum(values, 1e-17 * values[0]) * math.sqrt(len(bounds))
-        return max(_norm(part @ reach) / _norm(part) for part in costs) / math.sqrt(len(values))
+        reach = vectors / np.maximum(values, 1e-17 * values[0]) * (len(bounds) / len(values)) ** 0.5
+        miss = _norm(root @ reach)
+        return (miss**2 + _norm(costs @ reach)) / (miss * _norm(root) + _norm(costs))
+
+    def _slopes(self, basis: Array) -> Array:
+        """The linear costs along `basis`, as shares of the steepest slope that any cost has."""
+        curved = self._rows.curved
+        stiffest = _norm(self._seen(self.basis)[curved])
+        pull = stiffest * (_size(self._misses[curved]) or _size(self._rows.targets[curved]))
+        return self._costs(basis) / (_norm(self._costs(self.basis)) + (pull or stiffest**2) or 1.0)
 
     def _noticed(self, basis: Array, weights: Array) -> Array:
         """For each column of `basis`, as a share of the most."""
         matrix, curved = weights[:, None] * self._seen(basis), self._rows.curved
         held = np.abs(matrix[~curved]).max(axis=0, initial=0)
-        noticed: Array = np.maximum(np.linalg.norm(matrix[curved], axis=0), held)
+        costs = [np.linalg.norm(part, axis=0) for part in (matrix[curved], self._slopes(basis))]
+        noticed: Array = np.max([held, *costs], axis=0)
         return noticed / (noticed.max() or 1.0)
 
     def _stretch(self, basis: Array, noticed: Array, weak: float) -> bool:
@@ -121,12 +135,13 @@ class Whitening:
             self.units = self.basis.diagonal().copy()
         return stretched
 
-    def _principal_axes(self) -> tuple[Array, Array]:
+    def _principal_axes(self, counted: Any = 1.0) -> tuple[Array, Array]:
         """The basis, turned within each block, and how much each of its directions is noticed."""
         matrix, curved = self._seen(self.basis), self._rows.curved
-        weights = self._weights(matrix)
+        weights = counted * self._weights(matrix)
         matrix, basis = weights[:, None] * matrix, self.basis.copy()
         matrix[~curved] /= max(1.0, _norm(matrix[~curved]))
+        matrix = np.vstack([matrix, self._slopes(basis)])
         for block in self._blocks:
             block = block[matrix[:, block].any(axis=0)]
             if len(block) > 1:
@@ -134,24 +149,9 @@ class Whitening:
         return basis, self._noticed(basis, weights)
 
     def _stretch_mixtures(self) -> bool:
-        weak = 3.0 if self.mixed else 10.0 if self.changed else _WEAK
-        stretched = self._stretch(*self._principal_axes(), weak)
+        stretched = self._stretch(*self._principal_axes(), 3.0 if self.changed else _WEAK)
         self.mixed |= stretched
         return stretched
-
-    def _stretch_slopes(self) -> None:
-        """Where only linear costs see a direction, make a gentle slope as steep as the others."""
-        basis, noticed = self._principal_axes()
-        if noticed.all() or not noticed.any():
-            return
-        curved, flat = self._rows.curved, noticed == 0
-        stiffest = _norm(self._seen(basis)[curved])
-        steepest = _norm(self._costs(basis)) + stiffest * (_size(self._misses[curved]) or stiffest)
-        for block in self._blocks:
-            if len(block := block[flat[block]]) > 1:
-                basis[:, block] = basis[:, block] @ _directions(self._costs(basis[:, block]))[1]
-        slopes = np.abs(self._costs(basis)).max(axis=0) / (steepest or 1.0)
-        self.mixed |= self._stretch(basis, np.where(flat, np.minimum(slopes, 1.0), 1.0), 1000.0)
 
 
 def _fit(matrix: Array, targets: Array, curved: Any) -> tuple[Array, Array]:
@@ -159,10 +159,11 @@ def _fit(matrix: Array, targets: Array, curved: Any) -> tuple[Array, Array]:
     centre, misses, weights = np.zeros(matrix.shape[1]), np.abs(targets), np.ones(len(targets))
     for _ in range(_REWEIGHTINGS):
         for group in curved, ~curved:
-            if (own := misses[group]).any():
-                weights[group] = 1 / np.maximum(
-                    own, np.quantile(own[own > 0], 0.35, method="lower")
-                )
+            # As many rows as there are variables can be met exactly, which says nothing.
+            own = np.sort(misses[group])[min(len(centre), group.sum() // 2) :]
+            if own.any():
+                floor = np.quantile(own[own > 0], 0.2, method="lower")
+                weights[group] = 1 / np.maximum(misses[group], floor)
         weighted = weights[:, None] * matrix
         sizes = np.linalg.norm(weighted, axis=0)
         sizes[sizes == 0] = 1.0
@@ -170,6 +171,8 @@ def _fit(matrix: Array, targets: Array, curved: Any) -> tuple[Array, Array]:
         centre = centre + np.linalg.lstsq(weighted / sizes, left, rcond=1e-13)[0] / sizes
         misses = np.abs(targets - matrix @ centre)
         misses[misses <= 1e-14 * (np.abs(targets) + np.abs(matrix) @ np.abs(centre))] = 0
+    if not curved.all():  # the fit is drawn toward a point where many constraints meet
+        misses[~curved & (misses < 1e-3 * np.quantile(misses[~curved], 0.95, method="higher"))] = 0
     return centre, misses
 
 

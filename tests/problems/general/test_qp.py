@@ -248,8 +248,8 @@ def test_a_long_slide_is_not_taken_for_unbounded():
 
 
 def test_a_long_standoff_is_not_taken_for_infeasible():
-    problem = qp(between(0, 1), {"q": [0, 1], "A": [[1, 1e-2], [0, 1]], "l": [1.01, 0]})
-    run = drive(problem, factor=100, every=3)
+    problem = qp(between(0, 1), {"q": [0, 100], "A": [[1, 1], [0, 1]], "l": [1.01, 0]})
+    run = drive(problem, factor=3, rounds=3000, every=3)
     assert "meet" in {decision.notes.get("phase") for decision in run.decisions}
     assert (run.status, run.answer.solution) == ("converged", pytest.approx([1]))
     assert run.answer.objective == pytest.approx(1)

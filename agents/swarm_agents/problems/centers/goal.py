@@ -10,6 +10,7 @@ from swarm_agents.problems.base import Decision, Tally
 from swarm_agents.problems.centers.prox import Median, Quadratic
 from swarm_agents.problems.stalls import StallWatch
 from swarm_agents.problems.tallies import Reading, conclude, report
+from swarm_agents.wire import floats
 from swarm_agents.wire.serialization import Array
 
 _ROUNDING = 1e-13
@@ -49,16 +50,49 @@ class QuadraticGoal(_Stateless):
         super().__init__(data, tolerance)
         self._term = Quadratic(data["centers"], data["weights"])
         self.prox = self._term.prox
+        self._proposed: Array | None = None
+        self._grain = 2.0 ** math.floor(math.log2(tolerance / 32))
+
+    def propose(self, x: Array) -> bytes:
+        """A directive under which agents report on one point near `x`, in a third of the bytes."""
+        return floats.pack(self._rounded(x, self._grain * 4), self.size)
+
+    def adopt(self, directive: bytes, members: Sequence[int]) -> None:
+        self._proposed = floats.unpack(directive, self.size) if directive else None
 
     def gradient(self, x: Array) -> Array:
         return self._term.evaluate(x)[1]
 
     def observe(self, x: Array, g: Array) -> Tally:
+        weight, point = self._term.weight, self._proposed
+        if point is not None:
+            value, gradient = self._term.evaluate(point)
+            gradient = self._rounded(gradient, self._grain * 2.0 ** (math.frexp(weight)[1] - 1))
+            far = float((abs(x - point) / np.maximum(1.0, abs(point))).max())
+            far = math.ldexp(math.ceil(16 * math.frexp(far)[0]), math.frexp(far)[1] - 4)
+            return Tally(np.concatenate([(value, weight), gradient]), np.array([far]))
         value, gradient = self._term.evaluate(x)
-        weight = self._term.weight
         return report(x, gradient, value, (weight,), weight * x)
 
+    @staticmethod
+    def _rounded(values: Array, grain: float) -> Array:
+        return np.rint(values / grain) * grain
+
+    def _decide_on(self, point: Array, tally: Tally) -> Decision:
+        """The gradients' sum at one point gives the optimum, to within half a grain."""
+        value, weight = tally.sums[:2].tolist()
+        miss = tally.sums[2:] / (weight or 1.0)
+        optimum = self._rounded(point - miss, self._grain)
+        scale, reach = np.maximum(1.0, abs(optimum)), abs(miss) + self._grain
+        farthest = tally.maxima[0] * np.maximum(1.0, abs(point)) + reach
+        objective = max(0.0, value - weight * float(miss @ miss) / 2)
+        bound = value * (1 - _CANCELLING) - weight * float(reach @ reach) / 2
+        error = max(float((farthest / scale).max()), (value - bound) / max(1.0, bound))
+        return conclude(error, self._tolerance, optimum, objective, bound)
+
     def decide(self, tally: Tally) -> Decision:
+        if self._proposed is not None:
+            return self._decide_on(self._proposed, tally)
         seen = Reading(tally, self.size)
         weight = float(seen.more[0])
         if weight == 0:
