@@ -313,37 +313,68 @@ class GeneralProblem(SolvedByAgents):
         and the relative violation of the constraints."""
 
     def reference(self, alive: Sequence[int] | None = None) -> Answer:
-        """Solvers are fooled by the same bad units as agents are, so there are two attempts. The
-        first that passes its checks stands."""
-        terms, answers = self.terms(alive), []
-        attempts = [self.solve_as_given, self._solve_preconditioned]
-        for attempt in attempts[:: -1 if self.coordinates.changed else 1]:
+        """Solvers are fooled by the same bad units as agents are, and may not notice.
+
+        So the model is solved both as given and preconditioned, unless it is plainly sound.
+        """
+        terms, answers = self.terms(alive), list[Answer]()
+        changed, cones = self.coordinates.changed, any(self.programs[term].cones for term in terms)
+        with suppress(SwarmError):
+            answers.append((self._solve_preconditioned if changed else self.solve_as_given)(terms))
+        plain = answers and (changed or (answers[0].status == "optimal" and not cones))
+        if not plain or answers[0].warning:
             with suppress(SwarmError):
-                answers.append(answer := attempt(terms))
-                if not answer.warning and (answer.status == "optimal" or self.coordinates.changed):
-                    break
-        if not answers:
-            raise SwarmError("no central solver could solve the problem; try rescaling the model")
-        sound = [answer for answer in answers if not answer.warning]
-        answer = sound[-1] if sound else answers[0]
-        if self.coordinates.changed and answer is not answers[0]:
-            answer = replace(answer, warning="the model is too badly scaled for the solver")
+                other = (self.solve_as_given if changed else self._solve_preconditioned)(terms)
+                unfit = "the model is too badly scaled for the solver" if changed else None
+                answers.append(replace(other, warning=other.warning or unfit))
+        answer = _likeliest(answers)
         if self._lost:
             answer = replace(answer, warning="double precision cannot tell its variables apart")
         return self.signed(replace(answer, details={"unique": self.is_unique(terms)}))
 
     def _solve_preconditioned(self, terms: Sequence[int]) -> Answer:
         from swarm.problems.general.central import mismatch, solve_programs
+        from swarm_agents.solvers.program import join
+        from swarm_agents.solvers.scaling import rescale
 
-        programs = [self.programs[term] for term in terms]
+        programs, units = [self.programs[term] for term in terms], list[Any]([1.0] * len(terms))
+        if not self.coordinates.changed and any(program.cones for program in programs):
+            unit = float(rescale(join(programs)).units[0])
+            scalings = [rescale(program, unit) for program in programs]
+            programs, units = [s.program for s in scalings], [s.units for s in scalings]
         (status, doubt), point, vectors = solve_programs(programs, self.size)
         if status != "optimal":
             return Answer(None, None, status=status, warning=doubt)
         claimed, found = 0.0, []
-        for term, program, z in zip(terms, programs, vectors, strict=True):
+        for term, program, own, z in zip(terms, programs, units, vectors, strict=True):
             claimed += program.cost(z)
             z[: len(program.index)] = point[program.index]
-            found.append(self.evaluate(term, self._to_user(term, z)))
+            found.append(self.evaluate(term, self._to_user(term, own * z)))
         costs, sizes, violations = np.array(found).T
         doubt = doubt or mismatch(claimed, costs.sum(), violations.max(), max(1.0, sizes.sum()))
-        return Answer(self.present(point), claimed, warning=doubt)
+        return Answer(self.present(np.ravel(units[0])[0] * point), claimed, warning=doubt)
+
+
+def _likeliest(answers: list[Answer]) -> Answer:
+    """Of those that pass their checks, one with a point, and the cheaper if they really differ."""
+    if not answers:
+        raise SwarmError("no central solver could solve the problem; try rescaling the model")
+    first, *others = [answer for answer in answers if not answer.warning] or answers[:1]
+    for other in others:
+        if other.objective is not None and (
+            first.objective is None
+            or first.objective - other.objective > 1e-7 * max(1.0, abs(other.objective))
+        ):
+            return other
+    return first
+
+
+def solve_centrally(point: Any, cost: Any, constraints: list[Any], unique: bool) -> Answer:
+    import cvxpy
+
+    from swarm.problems.general.central import solve_checked
+
+    status, doubt = solve_checked(problem := cvxpy.Problem(cvxpy.Minimize(cost), constraints))
+    if status != "optimal":
+        return Answer(None, None, status=status, warning=doubt)
+    return Answer(np.asarray(point.value).tolist(), float(problem.value), warning=doubt)

@@ -41,7 +41,7 @@ class Survey:
         origin = np.zeros(self._term.size)
         far, farther = (
             float(np.linalg.norm(self._term.solve(origin, self._step * factor).x))
-            for factor in (1e6, 4e6)
+            for factor in (1e6, 1e8)
         )
         return far if farther <= 1.5 * far else 0.0
 
