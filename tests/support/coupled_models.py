@@ -55,6 +55,12 @@ def arbitrage(agent, margin, limit=None):
     return cp.Problem(cp.Minimize(cost), [x <= limit] if limit else []), x if agent == 0 else -x
 
 
+def wisher(agent, limit=None):
+    """Wants `agent + 1` of each of two resources."""
+    x = cp.Variable(2, nonneg=True)
+    return cp.Problem(cp.Minimize(cp.sum_squares(x - agent - 1)), [x <= limit] if limit else []), x
+
+
 def odd(agent, fault):
     """Agent 1 has the fault."""
     x, spare = cp.Variable(nonneg=True, name="x"), cp.Variable(name="spare")

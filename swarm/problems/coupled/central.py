@@ -1,47 +1,51 @@
-"""A coupled problem as one CVXPY problem, made from the users' models and not their matrices."""
+"""A coupled problem as one CVXPY problem. Both solves give the least cost and its plan."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from dataclasses import replace
 
 import cvxpy
 import numpy as np
+from scipy import sparse
 
+from swarm.problems.base import Answer
+from swarm.problems.general.central import solve_checked, solve_programs
 from swarm.problems.general.compiling import UserModel
-from swarm.problems.general.problem import solve_centrally
 from swarm_agents.problems.coupled.term import Bounds
-from swarm_agents.wire.serialization import Array
+from swarm_agents.solvers.program import Program
+from swarm_agents.solvers.scaling import rescale
 
 
-class Optimum(NamedTuple):
-    status: Literal["optimal", "infeasible", "unbounded"]
-    cost: float = 0.0
-    plan: Array = np.zeros(0)
-    rates: Array = np.zeros(0)
-    """The cost's rate of change with each bound."""
-
-
-def solve_together(
-    models: Sequence[UserModel], bounds: Bounds, units: Array, money: float
-) -> Optimum:
-    """The solver sees resources in `units`, and costs in units of `money`."""
+def solve_as_given(models: Sequence[UserModel], bounds: Bounds) -> Answer:
+    """The users' own models, so that nothing is shared with the agents' solvers."""
     contributions, costs, own = zip(*(model.apart() for model in models), strict=True)
-    plan = cvxpy.Variable((len(models), len(units)))
-    tied = cvxpy.vstack([cvxpy.multiply(1 / units, each) for each in contributions]) == plan
+    plan = cvxpy.Variable((len(models), len(bounds.lower)))
+    constraints = [cvxpy.vstack(contributions) == plan, *(item for items in own for item in items)]
     total, equal = cvxpy.sum(plan, axis=0), bounds.lower == bounds.upper
-    shared = []
-    for rows, sign, side in (
-        (equal, 1, bounds.upper),
-        (np.isfinite(bounds.upper) & ~equal, 1, bounds.upper),
-        (np.isfinite(bounds.lower) & ~equal, -1, bounds.lower),
-    ):
-        if rows.any():
-            excess = sign * (total[np.flatnonzero(rows)] - (side / units)[rows])
-            shared.append((rows, sign, excess == 0 if rows is equal else excess <= 0))
-    constraints = [tied, *(item for items in own for item in items), *(row[2] for row in shared)]
-    answer = solve_centrally(plan, cvxpy.sum(cvxpy.hstack(costs)) / money, constraints, False)
-    if answer.objective is None:
-        return Optimum(answer.status)
-    rates = np.zeros(len(units))
-    for rows, sign, constraint in shared:
-        rates[rows] -= sign * constraint.dual_value
-    return Optimum("optimal", money * answer.objective, plan.value * units, money * rates / units)
+    if (rows := np.flatnonzero(equal)).size:
+        constraints.append(total[rows] == bounds.upper[rows])
+    for sign, side in (1, bounds.upper), (-1, bounds.lower):
+        if (rows := np.flatnonzero(np.isfinite(side) & ~equal)).size:
+            constraints.append(sign * total[rows] <= sign * side[rows])
+    problem = cvxpy.Problem(cvxpy.Minimize(cvxpy.sum(cvxpy.hstack(costs))), constraints)
+    status, doubt = solve_checked(problem)
+    if status != "optimal":
+        return Answer(None, None, status=status, warning=doubt)
+    cost = problem.value if np.isfinite(problem.value) else problem.solution.opt_val
+    return Answer(plan.value, float(cost), warning=doubt)
+
+
+def solve_scaled(programs: Sequence[Program], bounds: Bounds) -> Answer:
+    """The agents' matrices, for models whose own units would mislead a solver."""
+    count, size = len(programs), len(bounds.lower)
+    parts = [
+        replace(rescale(own, 1.0).program if own.cones else own, index=k * size + np.arange(size))
+        for k, own in enumerate(programs)
+    ]
+    totals = sparse.hstack([sparse.eye_array(size)] * count)
+    nothing = np.zeros(count * size)
+    coupling = Program(np.arange(count * size), None, nothing, totals, bounds.lower, bounds.upper)
+    (status, doubt), point, vectors = solve_programs([*parts, coupling], count * size)
+    if status != "optimal":
+        return Answer(None, None, status=status, warning=doubt)
+    cost = sum(part.cost(z) for part, z in zip(parts, vectors, strict=False))
+    return Answer(point.reshape(count, size), cost, warning=doubt)

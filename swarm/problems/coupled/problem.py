@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from swarm.errors import SwarmError
 from swarm.problems.base import Answer, Problem, Table, Traits
 from swarm.problems.consensus import relative
-from swarm.problems.coupled.central import solve_together
+from swarm.problems.coupled.central import solve_as_given, solve_scaled
 from swarm.problems.coupled.models import maximise
 from swarm.problems.coupled.ranges import implied_boxes
 from swarm.problems.coupled.scaling import Scaling
@@ -22,6 +25,9 @@ from swarm_agents.spec import Recipe
 from swarm_agents.wire.serialization import Array
 
 _FARTHEST_ANCHOR = 1e6
+_ODD_UNITS = "the model is too badly scaled for the solver"
+_ROUNDING = 1e-12
+"""By how much a sum can depend on the order of its terms."""
 _NEAR_ZERO = 1e-2
 """A bound below this many units is too small to measure a violation by."""
 
@@ -92,15 +98,29 @@ class CoupledProblem(Problem):
         return least
 
     def reference(self, alive: Sequence[int] | None = None) -> Answer:
-        members = list(range(self.agents) if alive is None else alive)
-        models = [self._models[agent] for agent in members]
-        found = solve_together(models, self._bounds, self._scaling.resources, self._scaling.cost)
-        if found.status != "optimal":
-            return Answer(None, None, status=found.status)
+        """The first solve that passes its checks stands. Odd units mislead a solver unseen."""
+        members, answers = list(range(self.agents) if alive is None else alive), []
+        for scaled in (True, False) if self._scaling.is_drastic else (False, True):
+            with suppress(SwarmError):
+                answers.append(answer := self._solve_centrally(members, scaled))
+                if not answer.warning:
+                    doubted = self._scaling.is_drastic and not scaled
+                    return replace(answer, warning=_ODD_UNITS) if doubted else answer
+        if not answers:
+            raise SwarmError("no central solver could solve the problem; try rescaling the model")
+        return answers[0]
+
+    def _solve_centrally(self, members: list[int], scaled: bool) -> Answer:
+        if scaled:
+            found = solve_scaled([self._programs[k] for k in members], self._market.bounds)
+        else:
+            found = solve_as_given([self._models[k] for k in members], self._bounds)
+        if found.objective is None:
+            return found
         plan = np.zeros((self.agents, self.size))
-        plan[members] = found.plan
-        details = {"prices": (self._sense * found.rates + 0.0).tolist()}
-        return Answer(plan.tolist(), self._sense * found.cost, details=details)
+        plan[members] = found.solution * (self._scaling.resources if scaled else 1.0)
+        cost = found.objective * (self._scaling.cost if scaled else 1.0)
+        return replace(found, solution=plan.tolist(), objective=self._sense * cost)
 
     def assemble(self, statuses: Mapping[int, Status]) -> Answer:
         """Plans that do not meet the bounds have a `cost` among the details, but no objective."""
@@ -108,10 +128,8 @@ class CoupledProblem(Problem):
         if not pieces:
             return Answer(None, None)
         plan, cost, violation = self._add_up(pieces)
-        verdicts = [status.verdict for status in statuses.values()]
-        settled = all(v is not None and sorted(v.members) == sorted(statuses) for v in verdicts)
         tolerance = min(piece["tolerance"] for piece in pieces.values())
-        feasible = len(pieces) == len(statuses) and (settled or violation <= tolerance)
+        feasible = len(pieces) == len(statuses) and violation <= tolerance + _ROUNDING
         prices = np.median([piece["price"] for piece in pieces.values()], axis=0)
         details = {
             "prices": (prices + 0.0).tolist(),

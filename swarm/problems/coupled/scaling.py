@@ -3,7 +3,8 @@
 The methods take one step for all prices, so resources must be alike in how far their totals move
 when a price does. A variable moves across its range, or as far as its curvature lets it for a
 typical cost, and the equalities carry that to the contributions. Nothing here depends on the units
-that the user chose.
+that the user chose. Units that are too large cost accuracy, so a limit that is far beyond all else,
+and only stands for none, must not set them.
 """
 
 import math
@@ -15,7 +16,7 @@ from itertools import islice
 import numpy as np
 from scipy import sparse
 
-from swarm.problems.coupled.ranges import propagate, variable_ranges
+from swarm.problems.coupled.ranges import variable_ranges
 from swarm_agents.problems.coupled.term import Bounds
 from swarm_agents.solvers.conic import ProgramTerm
 from swarm_agents.solvers.program import Program
@@ -24,6 +25,10 @@ from swarm_agents.wire.serialization import Array
 
 _PROBED = 6
 """How many agents' costs are probed."""
+_LOOSE = 100
+"""A limit says nothing if it is this many times what other data suggest."""
+_SLIGHT = 1e-6
+"""A range this much smaller is as good as a point."""
 
 
 @dataclass(frozen=True)
@@ -35,17 +40,17 @@ class Scaling:
 
     @classmethod
     def of(cls, programs: Sequence[Program], boxes: Sequence[Bounds], bounds: Bounds) -> "Scaling":
-        size = len(bounds.lower)
+        fair = np.clip(0.0, bounds.lower, bounds.upper) / len(programs)
         widths = [_widths(*pair) for pair in zip(programs, boxes, strict=True)]
         stake = _typical(map(_stakes, programs, widths))
+        if stake and (drawn := _typical(_drawn_stakes(program, fair) for program in programs)):
+            stake = min(stake, _LOOSE * drawn)
+        elif stake and not any(program.q.any() for program in programs):
+            stake = None  # nothing draws the variables to their limits
         moves = [_moves(*pair, stake or 1.0) for pair in zip(programs, widths, strict=True)]
         measured = stake is not None or not any(program.P.nnz for program in programs)
         resources = _resource_units(programs, moves, bounds, measured)
-        variables = [
-            _completed(program, np.concatenate([resources, move[size:]]))
-            for program, move in zip(programs, moves, strict=True)
-        ]
-        fair = np.clip(0.0, bounds.lower, bounds.upper) / len(programs)
+        variables = [_units(*pair, resources) for pair in zip(programs, moves, strict=True)]
         slopes = (
             _slope(
                 programs[agent].in_units(variables[agent]),
@@ -55,6 +60,11 @@ class Scaling:
         )
         probed = np.array(list(islice(filter(None, slopes), _PROBED)))
         return cls(resources, variables, _typical([probed]) or stake or 1.0)
+
+    @property
+    def is_drastic(self) -> bool:
+        """Whether the user's own units are far from these."""
+        return bool(np.abs(np.log10(np.concatenate([*self.variables, [self.cost]]))).max() > 4)
 
     def apply(self, agent: int, program: Program) -> Program:
         return program.in_units(self.variables[agent]).weighted(1 / self.cost)
@@ -71,7 +81,7 @@ def _usable(values: Array) -> Array:
 def _typical(groups: Iterable[Array]) -> float | None:
     values = np.concatenate(list(groups))
     values = values[_usable(values)]
-    return float(np.exp(np.median(np.log(values)))) if len(values) else None
+    return float(np.quantile(values, 0.5, method="lower")) if len(values) else None
 
 
 def _widths(program: Program, box: Bounds) -> Array:
@@ -89,6 +99,29 @@ def _stakes(program: Program, width: Array) -> Array:
     return stakes
 
 
+def _forced(program: Program) -> Array:
+    """How far from 0 each row must be."""
+    forced: Array = np.abs(np.clip(0.0, program.low, program.high))
+    return forced
+
+
+def _drawn_stakes(program: Program, fair: Array) -> Array:
+    """For each curved variable, the cost of the way that a constant or a `fair` share draws it."""
+    curvature = program.P.diagonal()
+    drawn = np.abs(program.q) / np.where(curvature > 0, curvature, math.inf)
+    drawn[: len(fair)] = np.maximum(drawn[: len(fair)], np.abs(fair))
+    forced = _forced(program)
+    entries = sparse.coo_array(program.A)
+    used = (entries.data != 0) & ((program.low == program.high) | (forced > 0))[entries.row]
+    row, column, factor = entries.row[used], entries.col[used], np.abs(entries.data[used])
+    for _ in range(2):
+        weight = forced.copy()
+        np.maximum.at(weight, row, factor * drawn[column])
+        np.maximum.at(drawn, column, weight[row] / factor)
+    stakes: Array = curvature * drawn**2 / 2
+    return stakes
+
+
 def _moves(program: Program, width: Array, stake: float) -> Array:
     with np.errstate(divide="ignore"):
         move = np.minimum(width, np.sqrt(2 * stake / np.abs(program.P.diagonal())))
@@ -100,7 +133,8 @@ def _carried(program: Program, move: Array) -> Array:
     rows = program.A.tocsr()[np.flatnonzero(program.low == program.high)]
     rows = rows[np.flatnonzero(np.diff(rows.indptr) > 1)]
     zero = np.zeros(rows.shape[0])
-    return propagate(rows, Bounds(zero, zero), Bounds(-move, move)).upper
+    tied = Program(program.index, None, program.q, rows, zero, zero)
+    return variable_ranges(tied, Bounds(-move, move)).upper
 
 
 def _resource_units(
@@ -110,11 +144,9 @@ def _resource_units(
     size, sides = len(bounds.lower), np.abs([bounds.lower, bounds.upper])
     fair = np.where(_usable(sides), sides, math.inf).min(axis=0) / len(programs)
     units = _root_mean_square([move[:size] for move in moves])
-    known = _usable(units) & _usable(fair)
-    if known.any():
-        ratio = float(np.exp(np.median(np.log(fair[known] / units[known]))))
+    if ratio := _typical([fair / np.where(_usable(units), units, math.nan)]):
         # Loose limits on the variables say less than the bounds do, and no limits say nothing.
-        units *= min(1.0, 100 * ratio) if measured else ratio
+        units *= min(1.0, _LOOSE * ratio) if measured else min(ratio, 1.0)
     units = np.where(_usable(units), units, fair)
     if not _usable(units).all():
         private = (np.where(np.arange(len(p.q)) < size, math.inf, 1.0) for p in programs)
@@ -123,29 +155,21 @@ def _resource_units(
     return np.where(_usable(units), units, 1.0)
 
 
-def _completed(program: Program, units: Array) -> Array:
-    """Give a variable that has no unit yet the one in which it weighs as much as its neighbours."""
-    entries = sparse.coo_array(sparse.vstack([program.A, program.C]))
+def _units(program: Program, move: Array, resources: Array) -> Array:
+    """A private variable's move, unless that is far from what makes it weigh as its neighbours."""
+    entries = sparse.coo_array(program.A)
     used = entries.data != 0
-    column, factor = entries.col[used], np.abs(entries.data[used])
-    groups = np.arange(entries.shape[0])
-    first = len(program.low)
-    for name, arguments in program.cones:
-        rows = arguments[0] if name in ("SecondOrderConeT", "PSDTriangleConeT") else 3
-        rows = rows * (rows + 1) // 2 if name == "PSDTriangleConeT" else rows
-        if name == "SecondOrderConeT":  # all its entries are in one unit
-            groups[first : first + rows] = first
-        first += rows
-    row, units = groups[entries.row[used]], np.where(_usable(units), units, 0.0)
+    row, column, factor = entries.row[used], entries.col[used], np.abs(entries.data[used])
+    units = np.concatenate([resources, np.zeros(len(move) - len(resources))])
     while not units.all():
-        weight, found = np.zeros(len(groups)), np.full(len(units), math.inf)
+        weight, found = np.zeros(len(program.low)), np.full(len(units), math.inf)
         np.maximum.at(weight, row, factor * units[column])
+        weight = np.where(weight > 0, np.maximum(weight, _forced(program)), 0.0)
         np.minimum.at(found, column, np.where(weight[row] > 0, weight[row] / factor, math.inf))
-        new = (units == 0) & _usable(found)
-        if not new.any():
+        if not (new := (units == 0) & _usable(found)).any():
             break
-        units[new] = found[new]
-    return np.where(units > 0, units, 1.0)
+        units[new] = np.where((move > _SLIGHT * found) & (move < _LOOSE * found), move, found)[new]
+    return np.where(units > 0, units, np.where(_usable(move), move, 1.0))
 
 
 def _root_mean_square(rows: Sequence[Array]) -> Array:

@@ -40,8 +40,6 @@ def test_prices_are_the_optimums_rate_of_change_with_each_bound():
     assert result.solution == pytest.approx(np.outer(SHARES, [11, -22]), rel=1e-5)
     assert result.details["prices"] == pytest.approx([12, -24], rel=1e-5)  # of 6 b^2 / 11
     assert result.reference["objective"] == pytest.approx(66 + 264)
-    central = swarm.load(scenario("spring", 3, lower=[11, None], upper=[None, -22])).problem
-    assert central.build(0).reference().details["prices"] == pytest.approx([12, -24])
 
 
 def test_a_maximum_is_reported_in_its_own_sense():
@@ -80,6 +78,26 @@ def test_linear_costs_without_useful_limits_still_give_the_price(limit):
     assert result.converged
     assert result.details["prices"] == pytest.approx([-np.pi], rel=1e-5)
     assert result.objective == pytest.approx(10 * np.pi - np.pi**2 / 2, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("upper", "limit", "best"), [([3, 1e12], 1e9, 3), ([0, 100], None, 14), ([1e-9, 3], 1e6, 17)]
+)
+def test_limits_that_stand_for_none_and_bounds_near_zero_do_not_mislead(upper, limit, best):
+    result = run("wisher", 3, reference=True, upper=upper, arguments={"limit": limit})
+    assert result.converged
+    assert (result.objective, result.reference["objective"]) == pytest.approx((best, best), 1e-5)
+
+
+def test_rates_in_bits_a_second():
+    result = run("consumer", 3, reference=True, upper=[12e9, 1])
+    best = np.log([2e9, 4e9, 6e9]) @ [1, 2, 3]
+    assert (result.objective, result.reference["objective"]) == pytest.approx((best, best), 1e-6)
+    assert result.details["prices"][0] == pytest.approx(0.5e-9, rel=1e-4, abs=0)
+
+
+def test_a_logarithm_without_a_bound_is_not_called_converged():
+    assert run("consumer", 2, {"stop.max_rounds": 30}, lower=[1, 0]).status != "converged"
 
 
 def test_a_slight_gain_on_a_long_way_is_not_missed():
@@ -131,7 +149,7 @@ def test_other_methods_reach_it_too(method):
     ("engine", "settings"),
     [
         ("mqtt", {"network.loss": 0.2}),
-        ("sim", {"channel": {"rate": "1Mbit/s"}, "network.loss": 0.2}),
+        ("sim", {"channel": {"rate": "9600bit/s"}, "network.loss": 0.2}),
     ],
 )
 def test_on_real_processes_and_on_a_channel(engine, settings):

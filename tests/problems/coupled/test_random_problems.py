@@ -1,18 +1,14 @@
 """Random problems in units from 1e-6 to 1e9, against CVXPY on the same ones in units of 1."""
 
-import math
 from random import Random
 
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy import sparse
 
 import swarm
 from benchmarks import coupled
 from benchmarks.campaign_coupled import STYLES, build, draw_problem
-from swarm.problems.coupled.ranges import propagate
-from swarm_agents.problems.coupled.term import Bounds
 
 
 def drawn(style, outcome, rescale):
@@ -56,17 +52,3 @@ def test_the_benchmarks_match_their_central_solves(case):
     result = swarm.run({"problem": chosen.problem, **coupled.NETWORK}, "sim")
     assert result.converged
     assert max(coupled.errors(chosen, result)) < 1e-4
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_ranges_never_cut_off_a_feasible_point(seed):
-    random = np.random.default_rng(seed)
-    point = random.normal(size=5) * 10.0 ** random.integers(-6, 9, 5)
-    rows = np.vstack([np.eye(5)[:3], random.normal(size=(4, 5)) * (random.random((4, 5)) < 0.5)])
-    room = np.abs(rows) @ np.abs(point) * random.choice([1e-9, 1.0], (2, 7))
-    room[:, 3:] += random.choice([0, math.inf], (2, 4))
-    sides = Bounds(rows @ point - room[0], rows @ point + room[1])
-    found = propagate(sparse.csr_array(rows), sides, Bounds(*np.outer([-1, 1], [math.inf] * 5)))
-    assert (found.lower <= point).all()
-    assert (point <= found.upper).all()
-    assert np.isfinite(found.upper[:3]).all()

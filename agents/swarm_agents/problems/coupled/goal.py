@@ -17,12 +17,19 @@ from swarm_agents.problems.base import Decision, Tally, Verdict
 from swarm_agents.problems.coupled.existence import Descent, Separation, separates
 from swarm_agents.problems.coupled.tally import BOTTOMLESS, EMPTY, Market, Reading, report
 from swarm_agents.problems.coupled.term import Bounds, Participant, Phase, Plan
+from swarm_agents.problems.stalls import StallWatch
 from swarm_agents.solvers.program import Program
 from swarm_agents.solvers.term import NoMinimum
 from swarm_agents.wire.serialization import Array, decode, encode
 
 _DUST = 1e-20
 """A solver's rendering of 0, among variables near 1."""
+_RUNAWAY = 1e10
+"""Among contributions near 1, one of this size is only as far as a solver could follow it."""
+_RAN_AWAY = (
+    "A contribution has grown further than the solvers can follow, so the agents stopped early. "
+    "The objective probably has no optimum; give that resource or its variables a bound."
+)
 _NO_PLAN = "The agents proved that no plans of theirs keep the totals within the bounds."
 
 
@@ -57,7 +64,7 @@ class CoupledGoal:
         self._raw, self._directive = b"", _Directive()
         self._payment: float | None = 0.0
         self._trouble = self._rounds = 0
-        self._step = 1.0
+        self._step, self._stalls = 1.0, StallWatch()
         self._nothing = Plan(np.zeros(self.size), np.zeros(len(program.q)), 0.0, math.inf)
         self._latest: tuple[Phase, Plan] = "solve", self._nothing
         self._observed = self._latest
@@ -82,13 +89,17 @@ class CoupledGoal:
         return plan.price.copy()
 
     def gradient(self, x: Array) -> Array:
-        return self._participant.gradient(x, 1 / len(self._members), self._lipschitz)
+        """There is one if all bounds are equalities, and the cost is strongly convex."""
+        plan = self._participant.demand(x, self._lipschitz)
+        self._latest = "solve", plan
+        return self._market.bounds.upper / len(self._members) - plan.z[: self.size]
 
     def adopt(self, directive: bytes, members: Sequence[int]) -> None:
         if directive != self._raw:
             self._raw, self._directive, self._payment = directive, _read(directive), None
         if not directive:
             self._rounds = 0
+            self._stalls.reset()
         self._members = sorted(members)
 
     def _pay(self) -> float:
@@ -133,7 +144,7 @@ class CoupledGoal:
             directive.posted = directive.separation.propose(seen, bounds, self._rounds)
             directive.with_costs = False
         decision.directive = encode(directive)
-        return decision
+        return self._stalls.judge(decision, [seen.cost, seen.price, seen.total, seen.largest])
 
     def _judge(self, seen: Reading, directive: _Directive, posted: Array | None) -> Decision:
         tolerance, bound = self._tolerance, directive.bound
@@ -141,7 +152,7 @@ class CoupledGoal:
             bound = max(bound, seen.bound)
         if posted is not None and math.isfinite(seen.payment):
             bound = max(bound, seen.payment - self._market.bounds.support(posted))
-        directive.bound = bound
+        directive.bound = bound = bound if seen.largest <= _RUNAWAY else -math.inf
 
         # Near 0 an error is absolute, in the user's money unless all costs are small in that.
         floor = min(1 / abs(self._money), 1e-3 * len(self._members))
@@ -155,12 +166,15 @@ class CoupledGoal:
         if gap > max(tolerance, 30 * tested) and tested <= math.sqrt(tolerance):
             directive.posted, directive.with_costs = seen.price, True
         # With a linear cost on a variable without limits, a price off by rounding proves nothing.
-        unprovable = posted is not None and spread <= max(1e-10, 10 * seen.precision)
+        agreed = posted is not None and spread <= max(1e-10, 10 * seen.precision)
+        unprovable = agreed and (seen.payment == -math.inf or gap <= math.sqrt(tolerance))
         error = tested if unprovable or math.isinf(gap) else max(tested, gap)
         proven = self._money * min(bound, seen.cost) if math.isfinite(bound) else None
         decision = Decision(error=float(error), objective=self._money * seen.cost, bound=proven)
         decision.notes["violation"] = seen.violation
-        if tested <= tolerance and (gap <= tolerance or unprovable):
+        if tested <= tolerance and seen.largest > _RUNAWAY:
+            decision.verdict = Verdict(status="max_rounds", detail={"message": _RAN_AWAY})
+        elif tested <= tolerance and (gap <= tolerance or unprovable):
             directive.posted = None
             decision.verdict = Verdict(
                 status="converged",

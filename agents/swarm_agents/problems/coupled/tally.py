@@ -49,7 +49,9 @@ def report(
     price, used = plan.price, plan.z[: len(anchor)]
     stake = abs(plan.cost) + float(np.abs(price) @ np.abs(used))
     promise = plan.cost + float(price @ (used - anchor))
-    promise -= plan.precision * stake + 1e-15 * float(np.abs(price) @ np.abs(anchor))
+    # An interior point's error is a share of the typical cost, however small this one is.
+    doubt = plan.precision * (stake if plan.precision < 1e-10 else max(stake, 1e-2))
+    promise -= doubt + 1e-15 * float(np.abs(price) @ np.abs(anchor))
     sums = [(plan.cost, promise, stake, payment), used]
     if not whole and market.anchors is not None:
         sums.append(anchor)

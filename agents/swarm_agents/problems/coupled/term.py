@@ -86,12 +86,13 @@ class Participant:
         price = step * share * self._bounds.excess((y / step + z[: self.size]) / share)
         return Plan(price, z, solution.value, solution.precision)
 
-    def gradient(self, price: Array, share: float, lipschitz: float) -> Array:
-        """Of the dual term, if all bounds are equalities and `f` is strongly convex."""
+    def demand(self, price: Array, lipschitz: float) -> Plan:
+        """The best plan at `price`, if `f` is strongly convex with modulus `1 / lipschitz`."""
         step = 1e7 * lipschitz
         for _ in range(2):  # each pass leaves 1e-7 of the distance
-            self._demand = self._own.solve(self._demand - step * price, step).x
-        return share * self._bounds.upper - self._demand
+            solution = self._own.solve(self._demand - step * price, step)
+            self._demand = solution.x
+        return Plan(price.copy(), solution.z, solution.value, solution.precision)
 
     def least_payment(self, price: Array, with_costs: bool) -> float:
         """A lower bound on `q(price)`, or on `price . u` alone, over the `box`."""
