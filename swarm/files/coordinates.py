@@ -9,25 +9,16 @@ from numpy.typing import ArrayLike
 from swarm.errors import InputError
 from swarm.files.spelling import quoted
 from swarm.files.tables.table import Floats, Table
-from swarm.files.units import METRES
+from swarm.files.units import METRES, without_unit
 
 _FLAT = 100e3
 """Metres from their middle within which points are as far apart on a plane, to 1 in 8,000."""
-_LATITUDE = ("latitude", "lat", "gps lat", "gps latitude", "lat dd", "breite", "breitengrad")
-_LONGITUDE = (
-    "longitude",
-    "lon",
-    "long",
-    "lng",
-    "gps lon",
-    "gps longitude",
-    "lon dd",
-    "länge",
-    "längengrad",
-)
-_HEIGHT = ("z", "altitude", "alt", "height", "elevation", "up", "pos z", "z pos", "depth")
-_X = ("x", "easting", "east", "pos x", "x pos")
-_Y = ("y", "northing", "north", "pos y", "y pos")
+_LATITUDE = r"(\w+ )?(lat(itude?|itud)?|breite(ngrad)?)( \w+)?"
+_LONGITUDE = r"(\w+ )?(lon(g|gitude?|gitud)?|lng|länge(ngrad)?)( \w+)?"
+_X = r"((pos|position|start) )?x( (pos|position|coord|coordinate))?|east(ing)?"
+_Y = r"((pos|position|start) )?y( (pos|position|coord|coordinate))?|north(ing)?"
+_HEIGHT = r"((pos|position|start) )?z( (pos|position|coord|coordinate))?|up|(\w+ )?(alt(itude)?|height|elev(ation)?)( \w+)?"
+_DEPTH = r"(\w+ )?depth"
 _ANGLE = re.compile(
     r"([NSEW]?) ?([-+]?[\d.,]+) ?[\u00b0\u00bad ]? ?"
     r"(?:([\d.,]+) ?['\u2032\u2019]? ?)?(?:([\d.,]+) ?(?:[\"\u2033\u201d]|'')? ?)?([NSEW]?)"
@@ -45,13 +36,19 @@ class Axes(NamedTuple):
 
 
 def find_axes(table: Table) -> Axes | None:
-    height = table.find(*_HEIGHT)
-    downward = height is not None and height == table.find("depth")
-    for names in ((_X, _Y), (_LATITUDE, _LONGITUDE)):
-        first, second = (table.find(*spellings) for spellings in names)
-        if first is not None and second is not None:
-            columns = [first, second] if height is None else [first, second, height]
-            return Axes(columns, names[0] is _LATITUDE, downward)
+    names = list(map(without_unit, table.heads))
+
+    def find(pattern: str) -> int | None:
+        found = [column for column, name in enumerate(names) if re.fullmatch(pattern, name)]
+        return min(found, key=lambda column: len(names[column].split()), default=None)
+
+    height = find(_HEIGHT)
+    third = find(_DEPTH) if height is None else height
+    for one, other in ((_X, _Y), (_LATITUDE, _LONGITUDE)):
+        first, second = find(one), find(other)
+        if first is not None and second is not None and first != second and "west" not in names:
+            columns = [first, second] if third is None else [first, second, third]
+            return Axes(columns, one is _LATITUDE, third != height)
     return None
 
 
@@ -78,7 +75,7 @@ def _degrees(table: Table, column: int, sides: str, most: float) -> Floats:
     for row in np.flatnonzero(np.isnan(values)).tolist():
         match = _ANGLE.fullmatch(table.rows[row].cell(column))
         if match and (side := match[1] + match[5]) in ("", *sides):
-            parts = [table.number_or_nan(part or "0") for part in match.group(2, 3, 4)]
+            parts = [_angle(part or "0") for part in match.group(2, 3, 4)]
             if max(parts[1:]) < 60 and not (side and parts[0] < 0):
                 size = abs(parts[0]) + parts[1] / 60 + parts[2] / 3600
                 values[row] = -size if side == sides[1] or match[2][0] == "-" else size
@@ -90,6 +87,14 @@ def _degrees(table: Table, column: int, sides: str, most: float) -> Floats:
             f"{'latitude' if most == 90 else 'longitude'}; give degrees, of size at most {most}"
         )
     return values
+
+
+def _angle(text: str) -> float:
+    """No angle has thousands, so a comma in one is the decimal mark."""
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return np.nan
 
 
 def project(latitude: ArrayLike, longitude: ArrayLike, height: ArrayLike | None = None) -> Floats:

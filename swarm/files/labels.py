@@ -90,6 +90,8 @@ class Axis:
                     continue
                 if names and (numbers_of(way) or numbers_of(known)):
                     continue
+                if way.values == known.values:
+                    return list(range(len(way.values)))
                 if (order := places(known, way)) is not None:
                     return order
         return None
@@ -131,7 +133,7 @@ class Axis:
                 absent = [label for label in known.values if _folded(label) not in own]
                 faults = [f"it has {_listed(extra)}"] * bool(extra)
                 faults += [f"it lacks {_listed(absent)}"] * bool(absent)
-                reason = ", and ".join(faults) or "some differ only in letter case"
+                reason = ", and ".join(faults) or "some are there twice"
                 raise InputError(f"its {what} do not match {source}: {reason}")
 
     def stranger(self, ways: Sequence[Labels]) -> str | None:
@@ -140,6 +142,11 @@ class Axis:
             if (way.firm or known.firm) and not _counted(way) and not _counted(known):
                 return source
         return None
+
+
+def counts_from_one(labels: Labels) -> bool:
+    """Whether these are the ids 1 to n, in that order."""
+    return labels.values == [str(number + 1) for number in range(len(labels.values))]
 
 
 def is_shuffled(labels: Labels) -> bool:

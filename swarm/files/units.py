@@ -74,7 +74,7 @@ _AFTER = re.compile(r"([-+\u2212]?[.,]?\d[\d.,' ]*?(?:[eE][-+]?\d+)?) ?([^\d\s.,
 _BEFORE = re.compile(r"([-+\u2212]?)([$\u20ac\u00a3\u00a5\u20b9]|[A-Z]{3} ) ?([-+]?[\d.,' ]+)")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _WORD = re.compile(r"[^\W\d_]+(?:/[sh]\b)?|[%\u00b0]")
-_ALSO_WORDS = {"min", "us", "second", "day", "mi", "foot", "bit", "meter"}
+_ALSO_WORDS = {"min", "second", "day", "mi", "foot", "bit", "meter"}
 """Units that are more often something else in a head, unless brackets or `in` mark them."""
 
 

@@ -62,6 +62,7 @@ def test_ways_to_label_the_same_rows(tmp_path, c, w):
             WEIGHTS,
             "it has 'a', 'b', 'c', 'd', and it lacks 'north'",
         ),
+        (AGENTS, CENTERS.replace("east", "north"), WEIGHTS, "it lacks 'east'"),
         ("", CENTERS, WEIGHTS + "up,1\n", "those of problem.centers: it has 'up';"),
         ("", CENTERS, WEIGHTS.replace("west,5\n", ""), "it lacks 'west'"),
         ("", "id,x\n1,0\n2,1\n3,5\n", "id,w\n1,1\n2,1\n4,1\n", "it has '4', and it lacks '3'"),
@@ -82,7 +83,7 @@ def test_labels_can_be_ignored(tmp_path):
 def test_a_file_without_labels_beside_a_rearranged_one_is_pointed_out(tmp_path):
     scenario = load(tmp_path, AGENTS + BOTH, c=SHUFFLED, w="1\n2\n7\n5\n")
     assert scenario.problem.weights == [1, 2, 7, 5]
-    assert "problem.weights: w.csv: its rows have no labels" in scenario.warnings[0]
+    assert "problem.weights: w.csv: its rows are read in order" in scenario.warnings[0]
 
 
 def test_an_agent_whose_numbers_are_the_others_sum_stays(tmp_path):
@@ -118,6 +119,27 @@ def test_wta_matches_platforms_and_targets(tmp_path, chances):
     assert problem.stages[1].probabilities == problem.probabilities
     assert (problem.values, problem.units) == ([10, 20, 35], [1, 2])
     assert problem.stages[1].arrivals == [1, 2, 3]
+
+
+def test_targets_keep_the_order_of_the_matrix(tmp_path):
+    text = "problem: {kind: wta, probabilities: p.csv, values: v.csv}"
+    problem = load(tmp_path, text, p="T1,T2,T3\n0.1,0.2,0.3\n", v="T3,35\nT1,10\nT2,20\n").problem
+    assert (problem.probabilities, problem.values) == ([[0.1, 0.2, 0.3]], [10, 20, 35])
+
+
+@pytest.mark.parametrize(
+    ("more", "said"),
+    [
+        (", weights: [1, 2, 7]}", "problem.weights may follow the file's order"),
+        (", weights: w.csv}", "may be in the order of the file for problem.centers"),
+        ("}\nevents: [{crash: 1}]", "their agent 1 is its 2"),
+    ],
+)
+def test_ids_that_may_not_be_what_the_rest_goes_by(tmp_path, more, said):
+    text = "problem: {kind: median, centers: c.csv" + more
+    scenario = load(tmp_path, text, c="id,x\n3,0\n1,1\n2,5\n", w="a,1\nb,2\nc,7\n")
+    assert scenario.problem.centers == [[1], [5], [0]]
+    assert [said in warning for warning in scenario.warnings] == [True]
 
 
 def test_mining_matches_platforms_and_fields(tmp_path):
@@ -208,6 +230,12 @@ KILOMETRES = "x (km),y (km),battery\n0,0,90\n1,0,10\n2,0,70\n3,0,20\n"
         ("Longitude,Latitude\n179.99,0\n180,0\n-179.99,0\n-179.98,0\n", "1 NM", None),
         ("lat;lon\n0°0'30\"S;9 E\n0°0'0\"N;9 E\n0° 0.5' N;9 E\n0°1'N;9 E\n", "1km", None),
         ("lat,lon,depth (ft)\n9,9,0\n9,9,100\n9,9,200\n9,9,300\n", "31", None),
+        (
+            "id;gps_lat;gps_lon\n" + "".join(f"u{k};N9,0{k}0;W70,000\n" for k in range(4)),
+            "1500",
+            None,
+        ),
+        ("x,y,h\n0,0,0\n0,0,1\n0,0,2\n0,0,3\n", "1", "h is read as one more coordinate"),
         (KILOMETRES, "1500m", None),
         (KILOMETRES, "1.5", None),
         ("x_km,depth_m\n0,0\n1,100\n2,0\n3,100\n", "1.1km", None),
@@ -225,6 +253,14 @@ def test_a_bare_range_that_could_be_metres_is_pointed_out(tmp_path):
     scenario = load(tmp_path, FOUR + "radio: {positions: p.csv, range: 1500}", p=KILOMETRES)
     assert len(links_of(scenario)) == 6
     assert "may mean 1500 m" in scenario.warnings[0]
+
+
+def test_degrees_with_no_header_are_pointed_out(tmp_path):
+    text = FOUR + "radio: {positions: p.csv, range: 1500}"
+    scenario = load(tmp_path, text, p="60,5\n60,5.02\n60,5.04\n60,5.06\n")
+    assert "`unit: m` or `unit: deg`" in scenario.warnings[0]
+    told = scenario.with_settings({"radio.positions": {"file": "p.csv", "unit": "deg"}})
+    assert (links_of(told), told.warnings) == (PATH, [])
 
 
 @pytest.mark.parametrize("step", [0.01, 5])

@@ -11,6 +11,7 @@ from swarm.files.units import split_unit
 MISSING = re.compile(r"[-+]?(nan|inf|infinity|n/?a|null|none|true|false|-+|\?|#.*[!?]|#n/a)")
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})([ T][\d:.+Z-]+)?|\d\d?:\d\d(:\d\d)?")
 EMPTY_CELL = "is empty and is skipped, but may be a number that is missing; fill it or remove it"
+_ANGLE = re.compile(r"[NSEW] ?\d+[.,\u00b0][\d\W]+|-?\d+[.,\u00b0 ][\d\W]+[NSEW]?")
 SPARE_ROWS = 1000
 """Titles, comments and totals, for which a limit on the rows of data leaves room."""
 
@@ -75,9 +76,14 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or ((split := split_unit(cell)) is not None and is_number(split[0]))
 
 
+def _stands_for_a_number(cell: str) -> bool:
+    angle = _ANGLE.fullmatch(cell) and re.search("[NSEW\u00b0]", cell)
+    return is_value(cell) or bool(MISSING.fullmatch(cell.casefold()) or angle)
+
+
 def is_text(cell: str) -> bool:
     """Whether a cell is a name, a phrase or a date, and not a number, mistyped or missing."""
-    if not cell or is_value(cell) or MISSING.fullmatch(cell.casefold()):
+    if not cell or _stands_for_a_number(cell):
         return False
     if re.fullmatch(r"\S+ [-+]?\d+[.,]\d+", cell):
         return False
@@ -97,6 +103,6 @@ def is_heading(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     if len(filled) == 1 and len(words := filled[0].split()) > 2:
         return is_text(filled[0]) and not all(map(is_value, words[1:]))
-    values = (cell for cell in filled if is_value(cell) or MISSING.fullmatch(cell.casefold()))
+    values = (cell for cell in filled if _stands_for_a_number(cell))
     # A dash may stand in a row of units.
     return all(value == "-" for value in values) and any(map(is_text, filled))

@@ -12,7 +12,7 @@ from swarm.files.tables.cells import is_text, is_value
 from swarm.files.tables.reading import Choices, Wanted
 from swarm.files.tables.table import Floats, Table
 from swarm.files.tables.totals import is_summary
-from swarm.files.units import SECONDS, stated_unit, without_unit
+from swarm.files.units import METRES, SECONDS, stated_unit, without_unit
 
 _FEWEST_COUNTED = 3
 """Rows from which 1, 2, 3 looks like counting."""
@@ -155,8 +155,8 @@ def _counts_under_a_head(
         return True
     if wanted.kind == "coefficient" or wanted.vector:
         return None
-    if in_turn and counts(values):
-        _doubt_ids(table, column, others, "counts the rows and is set aside, but may be data")
+    if (in_turn and counts(values)) or (stands_apart and not series and len(rest) > 1):
+        _doubt_ids(table, column, others, "is set aside as the rows' ids, but may be data")
         return True
     if stands_apart or (counted and len(values) >= _FEWEST_COUNTED):
         _doubt_ids(table, column, others, "is read as data, but may hold the rows' ids")
@@ -202,12 +202,23 @@ def _narrowed(table: Table, data: list[int], wanted: Wanted) -> list[int]:
     if wanted.vector:
         fitting = [column for column in data if _is_named(table.head(column), wanted)]
         return fitting if len(fitting) == 1 and len(table.rows) > 1 else data
-    if (axes := find_axes(table)) is None or not set(axes.columns) <= set(data):
+    axes = find_axes(table) if wanted.kind in ("number", "position") else None
+    if axes is None or not set(axes.columns[:2]) <= set(data):
         return data
+    axes = axes._replace(columns=[column for column in axes.columns if column in data])
+    extra = [column for column in data if column not in axes.columns]
     if wanted.kind == "position":
-        return sorted(axes.columns)
-    if any(len(table.head(k)) > 1 and not named.is_coordinate(table.head(k)) for k in data):
-        others = shown(table, [column for column in data if column not in axes.columns])
+        if (
+            axes.geographic
+            or len(data) != 3
+            or not extra
+            or not _may_be_height(table.head(extra[0]))
+        ):
+            return sorted(axes.columns)
+    else:
+        extra = [column for column in extra if len(table.head(column)) > 1]
+    if extra:
+        others = shown(table, extra)
         settings = (f"`columns: [{shown(table, own)}]`" for own in (data, sorted(axes.columns)))
         table.doubts.append(
             f"{others} is read as one more coordinate, but may be something else; "
@@ -220,6 +231,10 @@ def _narrowed(table: Table, data: list[int], wanted: Wanted) -> list[int]:
             f"their usual one; say which with {' or '.join(settings)}"
         )
     return data
+
+
+def _may_be_height(head: str) -> bool:
+    return len(head) == 1 or stated_unit(head, METRES) is not None or not named.is_measure(head)
 
 
 def _is_named(head: str, wanted: Wanted) -> bool:

@@ -62,7 +62,7 @@ def split_text(
         above = lines[-len(data) - 1][1].strip() if len(data) < len(lines) else None
         if decimal == "," or _is_one_column(data, above, vector):
             delimiter = ";"
-        elif not vector and above is not None and re.fullmatch(r"[^\s,]+( [(\[].*)?", above):
+        elif not vector and above is not None and re.fullmatch(r"[^\s,]+( [(\[][^,]*)?", above):
             doubts.append(
                 f"{quoted(data[0])} is read as two columns, but under the one head {quoted(above)} "
                 "it may be one number; say which with `decimal: '.'` or `decimal: ','`"

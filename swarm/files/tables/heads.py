@@ -22,7 +22,7 @@ _COORDINATE = re.compile(
 )
 _MEASURE = re.compile(
     r"[a-hl-mp-z]|(.* )?(weight|cost|value|price|time|demand|load|payload|capacity|count|amount|"
-    r"quantity|score|probability|center|centre|mass|speed|level|size|units|required|priority)s?"
+    r"quantity|score|probability|center|centre|mass|speed|level|battery|heading|size|units|required|priority)s?"
 )
 
 

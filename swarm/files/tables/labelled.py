@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from swarm.errors import InputError
-from swarm.files.coordinates import find_axes, read_geographic
+from swarm.files.coordinates import Axes, find_axes, read_geographic
 from swarm.files.limits import MAX_MAGNITUDE
 from swarm.files.spelling import quoted, suggest
 from swarm.files.tables import heads as named
@@ -22,6 +22,7 @@ from swarm.files.units import METRES, SECONDS, SHARE, Units, scale_of, split_uni
 from swarm.formatting import plural
 
 _UNITS: dict[str, Units] = {"duration": SECONDS, "position": METRES, "probability": SHARE}
+_DEGREES = ("deg", "degrees", "\u00b0")
 _THOUSANDS = re.compile(r"(?<![\d.])([1-9]\d{0,2}\.\d{3})(?![\d.eE])")
 
 
@@ -73,6 +74,8 @@ def _check_unit(table: Table, wanted: Wanted, choices: Choices) -> None:
     units = _UNITS.get(wanted.kind)
     if choices.unit is None or (choices.unit == "1" and units is SHARE):
         return
+    if choices.unit in _DEGREES and units is METRES:
+        return
     if units is None:
         raise InputError(f"{table.source}: these numbers are taken as they are; remove `unit`")
     if scale_of(choices.unit, units) is None:
@@ -115,6 +118,12 @@ def _values(
     """The numbers in the field's unit, and a reading that so far tells only of that."""
     reading, units = Reading(table.source, ""), _UNITS.get(wanted.kind)
     axes = find_axes(table) if wanted.kind == "position" else None
+    if unit in _DEGREES:
+        if len(data) not in (2, 3):
+            raise InputError(f"{table.source}: needs a latitude, a longitude and at most a height")
+        axes = axes or Axes(data, geographic=True, downward=False)
+        if not axes.geographic:
+            axes = Axes([axes.columns[1], axes.columns[0], *axes.columns[2:]], True, axes.downward)
     if axes and axes.geographic and set(axes.columns[:2]) <= set(data):
         axes = axes._replace(columns=[column for column in axes.columns if column in data])
         values = read_geographic(table, axes)
@@ -139,7 +148,7 @@ def _values(
         written = [*stated.values(), *(split[1] for split in cells if split)]
         first = next(filter(None, written), None)
         stated = {column: own or first for column, own in stated.items()}
-        reading = replace(reading, metres=scale_of(first or "", METRES) or 1.0)
+        reading = replace(reading, metres=scale_of(first or "", METRES) or 1.0, bare=first is None)
         if reading.metres != 1:
             units = {name: scale / reading.metres for name, scale in METRES.items()} | {"": 1.0}
     for index, column in enumerate(data):
@@ -178,6 +187,8 @@ def _check_range(table: Table, data: list[int], values: Floats, wanted: Wanted) 
     if wanted.kind == "probability":
         hint = f"; for a percentage write {value:g}%, or say `unit: '%'`" * bool(1 < value <= 100)
         fault = f"{value:.12g} is not a probability from 0 to 1{hint}"
+    if not row and not table.heads and not beyond[1:].any() and beyond[0].all():
+        fault += "; if this row is a header, say `header: true`"
     raise InputError(f"{table.where(row, data[index])}: {fault}")
 
 
@@ -221,7 +232,7 @@ def _doubt_thousands(table: Table, data: list[int], wanted: Wanted) -> None:
 
 
 def _row_labels(table: Table, columns: Columns) -> tuple[Labels, ...]:
-    found = []
+    found, flawed = [], []
     for column, firm in columns.labels.items():
         cells, head = table.texts(column), table.head(column)
         if named.is_note(head) and not firm:
@@ -229,20 +240,19 @@ def _row_labels(table: Table, columns: Columns) -> tuple[Labels, ...]:
         if not firm and any(cells == list(map(str, range(k, k + len(cells)))) for k in (0, 1)):
             continue
         if all(cells) and len(set(cells)) == len(cells):
-            found.append(
-                Labels(cells, firm or (not head and all(map(is_text, cells)) and not column))
-            )
-        elif (
-            firm
-            and (named.is_id(head) or len(set(cells)) > 2 * len(cells) / 3)
-            and len(columns.labels) == 1
-        ):
-            [(cell, _)] = Counter(cells).most_common(1)
-            fault = f"has {quoted(cell)} twice" if all(cells) else "has an empty cell"
-            table.doubts.append(
-                f"column {shown(table, [column])} {fault}, so the rows are read in order and not "
-                "by their labels; give each row its own, or say `labels: false`"
-            )
+            found.append(Labels(cells, firm))
+        elif firm and (named.is_id(head) or 3 * len(set(cells)) > 2 * len(cells)):
+            flawed.append(column)
+    for column in flawed[:1] if not any(labels.firm for labels in found) else ():
+        cells = table.texts(column)
+        [(cell, _)] = Counter(cells).most_common(1)
+        fault = f"has {quoted(cell)} twice" if all(cells) else "has an empty cell"
+        table.doubts.append(
+            f"column {shown(table, [column])} {fault}, so the rows are read in order and not by "
+            "their labels; give each row its own, or say `labels: false`"
+        )
+        # They are refused if they are nearly the labels of something else.
+        found.append(Labels(cells, firm=False))
     return tuple(sorted(found, key=lambda labels: not labels.firm))
 
 

@@ -36,7 +36,7 @@ class Choices:
 
 
 class Labels(NamedTuple):
-    """One label for each row, or for each column, all different."""
+    """One label for each row, or for each column."""
 
     values: list[str]
     firm: bool = True
@@ -76,6 +76,8 @@ class Reading:
     """Whether a possible total was kept with nothing to confirm that."""
     metres: float = 1.0
     """Of positions: the length of their unit."""
+    bare: bool = False
+    """Of positions: whether their unit is not stated."""
     degrees: Literal["latitude", "longitude"] | None = None
     """Of positions that are in degrees: which of the two columns comes first."""
     downward: bool = False

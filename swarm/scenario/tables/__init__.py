@@ -18,7 +18,7 @@ from swarm.scenario.overrides import Place, join_key, overridden, split_key
 from swarm.scenario.shorthands import at
 from swarm.scenario.tables.given import UNREAD, Given, gather
 from swarm.scenario.tables.matching import Matching
-from swarm.scenario.tables.nodes import link, names_in
+from swarm.scenario.tables.nodes import doubt_numbers, link, names_in
 from swarm.scenario.tables.positions import convert
 
 _MOST_NOTES = 12
@@ -55,8 +55,9 @@ class Tables:
         for graph in graphs:
             link(graph, matching.axes[AGENT], count, generated)
         tables = cls(axes=dict(matching.axes))
+        by_agent = [given for given in matching.tables if given.axes[:1] == (AGENT,)]
+        doubt_numbers(by_agent + graphs, scenario.events)
         if not named and not earlier.fixed:
-            by_agent = [given for given in matching.tables if given.axes[:1] == (AGENT,)]
             tables._name_agents(scenario, by_agent + graphs)
         reach = at(written, "radio", "range")
         tables.range_in_metres = isinstance(reach, str) and not is_number(reach)

@@ -98,40 +98,57 @@ class Matching:
         members = [(given, k) for given, k in self._on[name] if given.ways(k)]
         if members and name.startswith("own variable"):
             self._share_variables(self.axes[name], members)
-        # Labels that are meant as such set the order.
-        members.sort(key=lambda pair: not any(way.firm for way in pair[0].ways(pair[1])))
-        moved = [given for given, k in members if self._put_in_order(given, k, name)]
+        axis, fixed = self.axes[name], bool(self.axes[name].known)
+        # An index that may be left over from sorting follows the other tables.
+        members.sort(
+            key=lambda pair: pair[1] == ROWS and not any(w.firm for w in pair[0].ways(ROWS))
+        )
+        orders = [
+            (given, self._put_in_order(given, k, axis, square=given.axes == (name, name)))
+            for given, k in members
+        ]
+        moved = [given for given, order in orders if order and order != sorted(order)]
         if (first := next((given for given in moved if given.reading.source), None)) is None:
             return
-        for given, k in self._on[name]:
-            labelled = given.ways(k) or (given.axes == (name, name) and given.ways(1 - k))
-            if given.reading.source and not labelled and not given.reading.by_position:
+        # The first table is the one that the others were matched to.
+        matched = [orders[0][0], *(given for given, order in orders if order)]
+        for given, dimension in self._on[name]:
+            if given in matched or given.reading.by_position:
+                continue
+            if given.reading.source:
                 given.doubt(
-                    f"its {_WHAT[k]} have no labels and are read in order, but may be in the order "
-                    f"of the file for {join_key(first.place)}, which was rearranged; label them, "
+                    f"its {_WHAT[dimension]} are read in order, but may be in the order of the "
+                    f"file for {join_key(first.place)}, which was rearranged; label both alike, "
                     "or say `labels: false`"
                 )
+            elif first is matched[0] and not fixed and given.place[0] == first.place[0]:
+                first.doubt(
+                    f"it is put in the order of its ids, but {join_key(given.place)} may follow "
+                    "the file's order; sort the file, or say `labels: false`"
+                )
 
-    def _put_in_order(self, given: Given, dimension: int, name: str) -> bool:
-        """Returns whether anything moved."""
-        axis = self.axes[name]
+    @staticmethod
+    def _put_in_order(given: Given, dimension: int, axis: Axis, square: bool) -> list[int] | None:
+        """Returns the order that the labels gave, if they gave one."""
         try:
             order = axis.order(given.ways(dimension), _WHAT[dimension])
         except InputError as error:
             mend = "make the labels agree, or read it by position with `labels: false`"
             raise given.fault(f"{error}; {mend}") from None
-        moved = order is not None and order != sorted(order)
         if order is None:
             _doubt_position(given, dimension, axis)
-        elif moved:
+        elif order != sorted(order):
             _fill_triangle(given)
             given.take(dimension, order)
-            square = given.axes == (name, name) and given.length(1 - dimension) == len(order)
-            if square and not given.ways(1 - dimension):
+            if (
+                square
+                and not given.ways(1 - dimension)
+                and given.length(1 - dimension) == len(order)
+            ):
                 given.take(1 - dimension, order)
             given.note(f"{_WHAT[dimension]} put in order by their labels")
         axis.learn(given.ways(dimension), f"those of {join_key(given.place)}")
-        return moved
+        return order
 
     def _share_variables(self, axis: Axis, members: list[tuple[Given, int]]) -> None:
         """A part's shared variables come first, in the order that the first labelled part has."""

@@ -1,13 +1,16 @@
 """Which agent each node of a graph is, and which table names the agents."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from swarm.errors import InputError
-from swarm.files.labels import Axis, numbers_of, places
+from swarm.files.labels import Axis, counts_from_one, numbers_of, places
 from swarm.files.spelling import quoted
 from swarm.files.tables.reading import Labels
 from swarm.scenario.fields.agents import name_fault
 from swarm.scenario.tables.given import COLUMNS, ROWS, Given
+
+_FROM_ONE = "numbered from 1, so its 1 is agent 0"
 
 
 def names_in(ways: Iterable[Labels]) -> list[str] | None:
@@ -55,6 +58,26 @@ def link(graph: Given, agents: Axis, count: int | None, generated: bool) -> None
         )
 
 
+def doubt_numbers(tables: Iterable[Given], events: Iterable[Any]) -> None:
+    """Where a file counts agents from 1, an event's `crash: 1` may be meant in the same way."""
+    keys = ("crash", "slow", "move", "link_down", "partition")
+    numbers = [n for event in events for key in keys for n in _numbers_in(getattr(event, key))]
+    for given in tables if numbers and min(numbers) > 0 else ():
+        from_one = any(way.firm and counts_from_one(way) for way in given.ways(ROWS))
+        if from_one or _FROM_ONE in given.reading.notes:
+            given.doubt(
+                f"it numbers agents from 1, but events count from 0, so their agent {numbers[0]} "
+                f"is its {numbers[0] + 1}; use names in events, or number the file from 0"
+            )
+            return
+
+
+def _numbers_in(value: Any) -> list[int]:
+    if isinstance(value, list | tuple):
+        return [number for item in value for number in _numbers_in(item)]
+    return [value] if isinstance(value, int) else []
+
+
 def _by_label(ways: Sequence[Labels], known: list[Labels]) -> list[int] | None:
     usable = [labels for labels in known if labels.firm or numbers_of(labels) is None]
     return next(filter(None, (places(way, labels) for way in ways for labels in usable)), None)
@@ -70,7 +93,7 @@ def _by_number(graph: Given, count: int | None, names: list[str] | None) -> list
         return None
     # The radio has to connect agent 0, so a graph without it counts from 1.
     if min(numbers) == 1 and max(numbers) == (count or max(numbers)):
-        graph.note("numbered from 1, so its 1 is agent 0")
+        graph.note(_FROM_ONE)
         return [number - 1 for number in numbers]
     are_ids = names is None and min(numbers) >= len(numbers) == (count or len(numbers))
     return None if are_ids else numbers

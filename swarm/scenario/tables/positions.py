@@ -17,6 +17,11 @@ from swarm.scenario.tables.given import Given
 def convert(positions: Given, scenario: Any, range_has_unit: bool) -> bool:
     """Turn all into metres if that is needed. Returns whether the range is then in metres."""
     reading, radio = positions.reading, scenario.radio
+    if reading.bare and _look_like_degrees(np.array(positions.value), radio.range):
+        positions.doubt(
+            "they are read as metres, which puts all agents within range, but may be latitude and "
+            "longitude; say which with `unit: m` or `unit: deg`"
+        )
     if reading.degrees is None and reading.metres == 1:
         return range_has_unit
     bare = None if range_has_unit else radio.range
@@ -55,6 +60,15 @@ def convert(positions: Given, scenario: Any, range_has_unit: bool) -> bool:
     for event, point in zip(moves.values(), points[count:].tolist(), strict=True):
         event.to = point
     return True
+
+
+def _look_like_degrees(points: Floats, reach: float | None) -> bool:
+    """A tight cluster away from the origin, with a range that is out of all proportion to it."""
+    plane = points[:, :2]
+    if plane.shape[1] < 2 or reach is None or not 1 < np.abs(plane).max() <= 180:
+        return False
+    spread = float(np.ptp(plane, axis=0).max())
+    return bool(np.abs(plane).max(axis=0).min() <= 90) and 0 < spread < min(2, reach / 100)
 
 
 def _any_within(points: Floats, reach: float) -> bool:
