@@ -40,7 +40,7 @@ def numbers_of(labels: Labels) -> list[int] | None:
     return list(map(int, rests)) if numeric else None
 
 
-def _counted(labels: Labels) -> list[int] | None:
+def counted_order(labels: Labels) -> list[int] | None:
     """The order of rows that are numbered from 0 or from 1 with no gap."""
     numbers = numbers_of(labels)
     if not numbers or sorted(numbers) != list(
@@ -108,7 +108,11 @@ class Axis:
             return order
         for way in (way for way in ways if way.firm):
             bare = all(map(str.isdecimal, way.values))
-            if (order := _counted(way)) and (bare or self.known) and self._allows_counting(way):
+            if (
+                (order := counted_order(way))
+                and (bare or self.known)
+                and self._allows_counting(way)
+            ):
                 return order
         self._refuse_strangers(ways, what, nearly=False)
         return None
@@ -116,7 +120,7 @@ class Axis:
     def _allows_counting(self, way: Labels) -> bool:
         """Ids from 0 and ids from 1 agree, but neither do with other ids."""
         ids = (known for known, _ in self.known if known.firm and numbers_of(known))
-        return all(_counted(known) and len(known.values) == len(way.values) for known in ids)
+        return all(counted_order(known) and len(known.values) == len(way.values) for known in ids)
 
     def _refuse_strangers(self, ways: Sequence[Labels], what: str, nearly: bool) -> None:
         """Names clash with names and ids with ids. With `nearly`, only if half the names agree."""
@@ -139,7 +143,7 @@ class Axis:
     def stranger(self, ways: Sequence[Labels]) -> str | None:
         """Where known labels come from that `ways` might have been expected to match."""
         for way, (known, source) in product(ways, self.known):
-            if (way.firm or known.firm) and not _counted(way) and not _counted(known):
+            if (way.firm or known.firm) and not counted_order(way) and not counted_order(known):
                 return source
         return None
 
@@ -151,5 +155,5 @@ def counts_from_one(labels: Labels) -> bool:
 
 def is_shuffled(labels: Labels) -> bool:
     """Whether these count the rows, but out of order."""
-    order = _counted(labels)
+    order = counted_order(labels)
     return order is not None and order != sorted(order)

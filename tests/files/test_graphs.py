@@ -94,6 +94,16 @@ def test_a_graph_names_the_agents(tmp_path):
     assert "as they first appear" in listed.warnings[0]
 
 
+def test_numbered_nodes_keep_their_numbers_whatever_they_are_called(tmp_path):
+    graph = nx.Graph(KITE[::-1])
+    nx.set_node_attributes(graph, dict(enumerate("abcd")), "name")
+    named = load(tmp_path, FOUR).with_settings({"radio.links": graph})
+    assert (links_of(named), named.agents) == (KITE, list("abcd"))
+    other = load(tmp_path, AGENTS + FOUR).with_settings({"radio.links": graph})
+    assert links_of(other) == KITE
+    assert "read by their ids" in other.warnings[0]
+
+
 @pytest.mark.parametrize(
     ("text", "said"),
     [

@@ -51,7 +51,7 @@ def test_what_is_not_data_is_set_aside(tmp_path, text):
     assert scenario.warnings == []
 
 
-@pytest.mark.parametrize("head", ["x,y,z", "c1,c2,c3", "cost,mass,speed"])
+@pytest.mark.parametrize("head", ["x,y,z", "c1,c2,c3", "cost,price index,speed", "cost,mass,speed"])
 def test_data_that_happens_to_count_is_data(tmp_path, head):
     scenario = load(tmp_path, CENTERS, t=f"{head}\n{NUMBERED}")
     assert scenario.problem.centers[3] == [4, 6, 2]
@@ -112,6 +112,7 @@ def test_no_row_goes_astray_in_silence(tmp_path, text, said):
         "t [µs]\n5000\n5000\n2000000\n9000\n",
         "Solve times in milliseconds\nid,t\n0,5\n1,5\n2,2000\n3,9\n",
         "id,time\n,ms\n0,5\n1,5\n2,2000\n3,9\n",
+        "Dauer (ms),Ort\n5,a\n5,a\n2000,b\n9,a\n",
         "5 ms\n5ms\n2 s\n0.009\n",
         "id time (ms)\n0 5\n1 5\n2 2 s\n3 9\n",
         "name,weight,timeMs\na,1,5\nb,1,5\nc,3,2000\nd,1,9\n",

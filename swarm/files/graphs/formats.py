@@ -10,6 +10,7 @@ import networkx as nx
 
 from swarm.errors import InputError
 from swarm.files.graphs.edges import Graph, simple_graph
+from swarm.files.labels import counted_order
 from swarm.files.limits import MAX_AGENTS
 from swarm.files.tables.reading import Labels, Reading
 from swarm.files.text import parse_json, read_text
@@ -88,5 +89,7 @@ def from_networkx(graph: Any, source: str) -> Graph:
         raise InputError(f"{source}: needs nodes, each with a name of its own")
     name = dict(zip(graph, labels[0].values, strict=True))
     edges = [(name[one], name[other]) for one, other in graph.edges()]
+    if order := counted_order(labels[-1]):
+        labels = tuple(way.taken(order) for way in labels)
     reading = Reading(source, "a graph", labels, nodes="listed")
     return simple_graph(edges, reading, directed=graph.is_directed())

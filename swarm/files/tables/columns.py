@@ -119,15 +119,13 @@ def _is_ids(table: Table, column: int, leading: bool, wanted: Wanted, spare: boo
         return whole and head.casefold() not in ("", "unnamed: 0", "index", "row", "#")
     if not whole or table.width == 1:
         return None
-    if named.is_id(head):
-        return True
-    if len(set(table.texts(column))) < len(values):
+    if len(set(table.texts(column))) < len(values) and not (leading and named.is_id(head)):
         return None
-    if named.is_thing(head):
+    if named.is_id(head) or named.is_thing(head):
         return True
     if np.isnan(values).any() or (len(values) == 1):
         return None
-    others = list(range(column + 1, table.width))
+    others = [k for k in range(column + 1, table.width) if is_value(table.rows[0].cell(k))]
     if not others:
         return None
     if not table.heads:

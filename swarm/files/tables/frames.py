@@ -91,7 +91,7 @@ def _columns(frame: Any) -> tuple[list[str], list[Any]]:
     columns = [one.to_numpy() for one in series]
     index = nw.maybe_get_index(found)
     if index is not None and (index.name is not None or list(index) != list(range(len(index)))):
-        heads.insert(0, "" if index.name is None else f"{index.name} index")
+        heads.insert(0, "" if index.name is None else f"{index.name} id")
         columns.insert(0, index.to_numpy())
     return heads, columns
 

@@ -13,7 +13,9 @@ _NUMBERING = re.compile(
     r"((agent|platform|weapon|target|node|row|unit|task)[ _]?)?(id|no\.?|number|name|index)?"
     r"|label|#|unnamed: 0"
 )
-_ID = re.compile(rf"(.* |{_THINGS})?(id|idx|index|nr|key|code|serial|name|label|callsign|#)")
+_ID = re.compile(
+    rf"(.* |{_THINGS})?(id|nr|name|label|callsign)|(({_THINGS}) ?)?(idx|index|key|code|serial|#)"
+)
 _THING = re.compile(rf"({_THINGS})s?( (no|num|number|({_THINGS})s?))?")
 _NOTE = re.compile(r"(note|comment|remark|description|info|type|kind|class|status|role|group)s?")
 _COORDINATE = re.compile(

@@ -93,7 +93,9 @@ def _start(rows: list[Row], header: bool | None) -> int:
     if start + 1 >= len(rows) or header is False:
         return start
     width = len(rows[start].cells)
-    if start and len(rows[start - 1].cells) >= width and (width > 1 or not header):
+    above = rows[start - 1] if start else None
+    is_header = above and (_heads_labels(above) or not any(" " in cell for cell in above.cells))
+    if above and is_header and len(above.cells) >= width > 1:
         return start
     return start + bool(header or _has_numbers_for_heads(rows[start], rows[start + 1 :]))
 

@@ -72,8 +72,10 @@ def summaries(table: Table, found: dict[int, str], data: Floats, own: Floats) ->
                 if len(part)
             )
         else:
-            worded = re.search(_WORD, label) is not None
-            adds_up = any(
+            worded = re.search(rf"\b({_WORD})\b", label) is not None
+            # One number may agree by chance, and is left to `suspect`.
+            telling = worded or not label or data.shape[1] > 1
+            adds_up = telling and any(
                 _agrees(own[index], part, (statistic,), rounded=worded)
                 for part in (data, block)
                 if len(part) > 1

@@ -33,7 +33,7 @@ def link(graph: Given, agents: Axis, count: int | None, generated: bool) -> None
     known = [labels for labels, _ in agents.known]
     names = names_in(known)
     for heads in graph.ways(COLUMNS):
-        if names and places(heads, Labels(names)):
+        if names and set(heads.values) & set(names):
             graph.doubt(
                 f"{' and '.join(map(quoted, heads.values))} are read as its header, but may be a "
                 "link; say which with `header: true` or `header: false`"
@@ -84,11 +84,17 @@ def _by_label(ways: Sequence[Labels], known: list[Labels]) -> list[int] | None:
 
 
 def _by_number(graph: Given, count: int | None, names: list[str] | None) -> list[int] | None:
-    """Names that match no agent's are not passed over for the ids behind them."""
+    """Where nodes have names as well as numbers, those count unless none is an agent's."""
     labels = graph.ways(ROWS)[0]
     if (numbers := numbers_of(labels)) is None:
         usable = name_fault(labels.values) is None
-        numbers = None if usable else numbers_of(graph.ways(ROWS)[-1])
+        foreign = names is not None and not set(names) & set(labels.values)
+        numbers = numbers_of(graph.ways(ROWS)[-1]) if foreign or not usable else None
+        if numbers and foreign:
+            graph.doubt(
+                "its nodes are read by their ids, since their names are not the agents'; "
+                "make the names agree, or remove them"
+            )
     if numbers is None:
         return None
     # The radio has to connect agent 0, so a graph without it counts from 1.
