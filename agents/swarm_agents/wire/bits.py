@@ -1,10 +1,14 @@
 """Fields of any number of bits. They are held as text of 0s and 1s, which Python slices quickly."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
 
 from swarm_agents.wire.serialization import Array
+
+_FEW = 16
+"""Up to so many numbers, a loop is quicker than NumPy."""
 
 
 @lru_cache(maxsize=4096)
@@ -36,7 +40,12 @@ class Writer:
 
     def numbers(self, values: Array, width: int) -> None:
         """The low `width` bits of each of some whole numbers."""
-        if width:
+        if width and len(values) <= _FEW:
+            packed, mask = 0, (1 << width) - 1
+            for value in values.tolist():
+                packed = packed << width | int(value) & mask
+            self.fixed(packed, width * len(values))
+        elif width:
             digits = np.unpackbits(values.astype(">i8").view(np.uint8)).reshape(-1, 64)
             self.text += (digits[:, 64 - width :] + 48).tobytes().decode()
 
@@ -64,7 +73,26 @@ class Reader:
         return self._text[start : self._at]
 
     def flag(self) -> bool:
-        return self._take(1) == "1"
+        at = self._at
+        self._at = at + 1
+        if at >= len(self._text):
+            raise ValueError("the packet is cut short")
+        return self._text[at] == "1"
+
+    def mark(self) -> int:
+        return self._at
+
+    def since(self, mark: int) -> str:
+        """The bits that have been read since `mark`."""
+        return self._text[mark : self._at]
+
+    def skip(self, known: Iterable[str]) -> str | None:
+        """Pass over whichever of `known` comes next, if one does."""
+        for text in known:
+            if self._text.startswith(text, self._at):
+                self._at += len(text)
+                return text
+        return None
 
     def count(self, order: int = 0) -> int:
         start = self._text.index("1", self._at)
@@ -87,6 +115,10 @@ class Reader:
         """Whole numbers from 0, of at most 53 bits."""
         if width > 53:
             raise ValueError("a number is too wide")
+        if count <= _FEW and width:
+            packed, mask = self.fixed(count * width), (1 << width) - 1
+            shifts = range((count - 1) * width, -1, -width)
+            return np.array([packed >> shift & mask for shift in shifts], float)
         digits = np.frombuffer(self._take(count * width).encode(), np.uint8) & 1
         values: Array = digits.reshape(count, width).dot(_POWERS[53 - width :])
         return values

@@ -71,6 +71,20 @@ class Float32(Codec):
         return np.frombuffer(bits.raw(4 * rows * size), "<f4").reshape(rows, size).astype(float)
 
 
+class _Lattice:
+    """One vector, as `whole` multiples of `step`, of size `reach` at most."""
+
+    __slots__ = ("exponent", "reach", "step", "whole")
+
+    def __init__(self, exponent: int, step: float, whole: Array, reach: int) -> None:
+        self.exponent, self.step, self.whole, self.reach = exponent, step, whole, reach
+
+
+def _largest(vector: Array) -> float:
+    sizes = abs(vector)
+    return float(sizes.item(sizes.argmax()))  # On a short vector, `max` takes thrice as long.
+
+
 class Adaptive(Codec):
     """Rounds to a lattice that shrinks with the messages' change, and sends only the low bits.
 
@@ -82,44 +96,41 @@ class Adaptive(Codec):
 
     def round(self, message: Array, before: Rounded | None) -> Rounded:
         change = message if before is None else message - before.value
-        exponents = []
-        for row, (square, top) in enumerate(
-            zip(
-                (change * change).sum(axis=1).tolist(),
-                abs(message).max(axis=1).tolist(),
-                strict=True,
-            )
-        ):
-            step = COARSENESS * math.sqrt(square / message.shape[1])
+        value, rows = np.empty(message.shape), []
+        for row in range(len(message)):
+            vector, moved = message[row], change[row]
+            step, top = COARSENESS * math.sqrt(moved.dot(moved) / len(moved)), _largest(vector)
             exponent = math.frexp(step)[1] - 1 if 0 < step < math.inf else _FINEST
             if top:  # Whole numbers must stay exact.
                 exponent = max(exponent, math.frexp(top)[1] - 50)
-            if before is not None and before.value[row].any():  # Or older messages cost many bits.
-                exponent = max(exponent, before.detail[0][row] - 3)
-            exponents.append(max(exponent, _FINEST) if top else _USUAL)
-        steps = np.ldexp(1.0, exponents)[:, None]
-        whole = np.rint(message / steps)
-        return Rounded(whole * steps, (exponents, whole, steps))
+            if before is not None and before.detail[row].reach:  # Or older messages cost many bits.
+                exponent = max(exponent, before.detail[row].exponent - 3)
+            exponent = max(exponent, _FINEST) if top else _USUAL
+            step = math.ldexp(1.0, exponent)
+            whole = np.rint(vector / step)
+            value[row] = whole * step
+            rows.append(_Lattice(exponent, step, whole, round(top / step)))
+        return Rounded(value, rows)
 
     def relative(self, rounded: Rounded) -> bool:
         return True
 
     def write(self, bits: Writer, rounded: Rounded, held: list[Rounded]) -> None:
-        exponents, whole, steps = rounded.detail
-        reach = abs(whole).max(axis=1).tolist()
-        misses = reach
-        if held:
-            with np.errstate(over="ignore"):
-                guesses = np.rint(np.array([other.value for other in held]) / steps)
-            misses = abs(whole - guesses).max(axis=(0, 2)).tolist()
-        for row, exponent in enumerate(exponents):
-            alone = reach[row] <= misses[row]
-            width = int(2 * min(reach[row], misses[row])).bit_length()
+        for row, lattice in enumerate(rounded.detail):
+            reach, miss = lattice.reach, 0 if held else lattice.reach
+            for other in held:
+                earlier = other.detail[row]
+                if earlier.reach * earlier.step > (2 * reach + 1) * lattice.step:
+                    miss = reach  # It is no help, and dividing it by the step might overflow.
+                    break
+                guess = np.rint(other.value[row] / lattice.step)
+                miss = max(miss, int(_largest(lattice.whole - guess)))
+            width = (2 * min(reach, miss)).bit_length()
             if held:
-                bits.flag(alone)
-            bits.signed(exponent - _USUAL, 4)
+                bits.flag(reach <= miss)
+            bits.signed(lattice.exponent - _USUAL, 4)
             bits.signed(width - 6, 1)
-            bits.numbers(whole[row], width)
+            bits.numbers(lattice.whole, width)
 
     def read(self, bits: Reader, rows: int, size: int, key: bool) -> Any:
         fields = []

@@ -17,6 +17,7 @@ from typing import Any, Final, NamedTuple, TypeAlias
 from swarm_agents.spec import CodecSpec
 from swarm_agents.wire.bits import Reader, Writer
 from swarm_agents.wire.codecs import Codec, Rounded, make_codec
+from swarm_agents.wire.serialization import Array
 
 Mark: TypeAlias = tuple[int, int, bool]
 """The settings that a message was made under: `alpha` in quarter octaves from its first value,
@@ -43,6 +44,9 @@ class Entry(NamedTuple):
     shape: tuple[int, int]
     field: Any
     """`None` if the round has no message."""
+    decoded: dict[bytes, tuple[Array, bytes, bool]]
+    """By the message that a receiver held: the result, its bytes, and whether it is finite.
+    Agents that share a process decode each broadcast only once."""
 
 
 class Repair(NamedTuple):
@@ -184,10 +188,13 @@ def write_wave(bits: Writer, wave: Wave | None, agents: int) -> None:
             bits.count(len(wave.piece), 3)
 
 
+_codec = lru_cache(maxsize=8)(make_codec)
+
+
 @lru_cache(maxsize=64)
 def read(body: bytes, spec: CodecSpec, size: int, agents: int) -> Packet:
     """Raises `ValueError`. Agents that share a process read each broadcast only once."""
-    bits, codec = Reader(body), make_codec(spec, size)
+    bits, codec = Reader(body), _codec(spec, size)
     number, asks, repair = bits.count(5), False, None
     if bits.flag():
         asks = bits.flag()
@@ -197,10 +204,16 @@ def read(body: bytes, spec: CodecSpec, size: int, agents: int) -> Packet:
     designed = bits.count(2)
     named = {bits.count(4): designed + place for place in range(bits.count())}
     form = bits.count(1)
-    sections = [
-        _section(bits, codec, number, repair is not None, form, size)
-        for _ in range(designed + len(named))
-    ]
+    sections = []
+    known: dict[str, Section] = {}  # Most are alike.
+    for _ in range(designed + len(named)):
+        if (text := bits.skip(known)) is None:
+            mark = bits.mark()
+            sections.append(_section(bits, codec, number, repair is not None, form, size))
+            if form != OWN and len(known) < 8:
+                known[bits.since(mark)] = sections[-1]
+        else:
+            sections.append(known[text])
     wave = _wave(bits, body, len(sections), agents) if bits.flag() else None
     if number >= 2**31:
         raise ValueError("no such round")
@@ -219,7 +232,7 @@ def _entries(bits: Reader, codec: Codec, number: int, size: int) -> list[Entry]:
         if shape[0]:
             span = bits.count() ^ 1
             field = codec.read(bits, *shape, not span)
-        entries.append(Entry(number - age, mark, span, shape, field))
+        entries.append(Entry(number - age, mark, span, shape, field, {}))
     return entries
 
 

@@ -69,7 +69,9 @@ class Sender:
         """
         numbers, kept, chained = self.numbers, self._kept, self._codec.chained
         first = bisect_right(numbers, acked)
-        held = next((at for at in range(first - 1, -1, -1) if kept[at][0] is not None), None)
+        held: int | None = first - 1
+        if not first or kept[first - 1][0] is None:
+            held = next((at for at in range(first - 1, -1, -1) if kept[at][0] is not None), None)
         if key or (chained and not every and len(numbers) - first > LONGEST_CHAIN):
             held = None
         if not every and (held is None or not chained):
@@ -90,6 +92,8 @@ class Receiver:
         self._codec = codec
         self._number = -1
         self._value: Array | None = None
+        self.data, self.finite = b"", True
+        """Of the message that was decoded last."""
 
     def decode(self, entry: Entry) -> Array | None:
         """The entry's message; `None` if it is older than the one held, or cannot be decoded."""
@@ -101,8 +105,13 @@ class Receiver:
             fits = self._number == oldest if self._codec.chained else self._number >= oldest
             if held is None or not fits or held.shape != entry.shape:
                 return None
-        with np.errstate(all="ignore"):
-            self._number, self._value = entry.number, self._codec.decode(entry.field, held)
+        against = self.data if entry.span else b""
+        if against not in entry.decoded:
+            with np.errstate(all="ignore"):
+                value = self._codec.decode(entry.field, held)
+            entry.decoded[against] = value, value.tobytes(), bool(np.isfinite(value).all())
+        self._number = entry.number
+        self._value, self.data, self.finite = entry.decoded[against]
         return self._value
 
     def behind(self, entry: Entry) -> bool:
