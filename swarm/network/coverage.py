@@ -75,38 +75,49 @@ class Coverage:
             if spans[-1][1] == math.inf:
                 yield Event(kind="link_down", at=spans[-1][0], links=links, cause=self.cause)
 
-    def needed(self, lost: Iterable[Pair] = ()) -> dict[Pair, float]:
-        """The changing links that no much steadier path replaces, and how long each stays away.
+    def absences(self, a: int, b: int) -> list[Span]:
+        """When a link is away in either direction and will return, in order."""
+        merged: list[Span] = []
+        for start, end in sorted(self.outages[a, b] + self.outages[b, a]):
+            if end == math.inf:
+                break
+            if merged and start <= merged[-1][1]:
+                start, end = merged[-1][0], max(end, merged.pop()[1])
+            merged.append((start, end))
+        return merged
+
+    def needed(self, lost: Iterable[Pair] = ()) -> set[Pair]:
+        """The changing links that no much steadier path replaces.
 
         Links join in order of their longest outage, as in Kruskal's algorithm. `lost` ones do not.
         """
         left_out = {(min(pair), max(pair)) for pair in lost}
-        costs, waits = {}, {}
+        costs = {}
         for a, b in self.pairs():
             if (a, b) not in left_out:
                 spans = self.outages[a, b] + self.outages[b, a]
-                waits[a, b] = max((e - s for s, e in spans if e < math.inf), default=0.0)
-                gone = [max(self.end - s, 1e-9) for s, e in spans if e == math.inf]
-                costs[a, b] = max([waits[a, b], *gone])
+                lengths = (max((e if e < math.inf else self.end) - s, 1e-9) for s, e in spans)
+                costs[a, b] = max(lengths, default=0.0)
         joined = nx.utils.UnionFind(self.start)
         for a, b in self.start.edges:
             if (a, b) not in self.outages and (min(a, b), max(a, b)) not in left_out:
                 joined.union(a, b)
-        order, steadier, needed = sorted(costs, key=costs.__getitem__), 0, {}
+        order, steadier, needed = sorted(costs, key=costs.__getitem__), 0, set()
         for a, b in order:
             while _WORTH_WAITING * costs[order[steadier]] < costs[a, b]:
                 joined.union(*order[steadier])
                 steadier += 1
             if joined[a] != joined[b]:
-                needed[a, b] = waits[a, b]
+                needed.add((a, b))
         return needed
 
-    def bypassed(self) -> set[Pair]:
+    def bypassed(self, lost: Iterable[Pair] = ()) -> set[Pair]:
         """The links whose ends stay joined by other links through nearly all of their outages.
 
         In a swarm that moves and yet holds together, repair is far quicker than waiting.
         """
-        count, pairs = len(self.start), list(self.pairs())
+        left_out = {(min(pair), max(pair)) for pair in lost}
+        count, pairs = len(self.start), [pair for pair in self.pairs() if pair not in left_out]
         if not pairs or not nx.is_connected(self.start):
             return set()
         instants = (np.arange(_INSTANTS) + 0.5) * self.end / _INSTANTS

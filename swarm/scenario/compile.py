@@ -53,15 +53,18 @@ def survey(scenario: "Scenario", roster: Roster) -> tuple[nx.Graph, spec.Network
     )
 
 
-def _waits(coverage: Coverage, scripted: Sequence[spec.Event]) -> list[tuple[int, int, float]]:
+def _waits(
+    coverage: Coverage, scripted: Sequence[spec.Event]
+) -> list[tuple[int, int, list[spec.Span]]]:
     """The links to wait for, at first and once the script has done its lasting harm."""
     lasting = [event for event in scripted if event.lasting]
     dead = {agent for event in lasting if event.kind == "crash" for agent in event.agents}
     lost = [pair for event in lasting for pair in event.links]
     lost += [pair for pair in (*coverage.start.edges, *coverage.pairs()) if dead.intersection(pair)]
-    waits = coverage.needed() | (coverage.needed(lost) if lost else {})
-    bypassed = set() if lost else coverage.bypassed()
-    return [(*pair, wait) for pair, wait in sorted(waits.items()) if wait and pair not in bypassed]
+    awaited: set[spec.Pair] = set()
+    for without in [[], lost] if lost else [[]]:
+        awaited |= coverage.needed(without) - coverage.bypassed(without)
+    return [(a, b, spans) for a, b in sorted(awaited) if (spans := coverage.absences(a, b))]
 
 
 class _Names:

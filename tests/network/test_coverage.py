@@ -49,7 +49,11 @@ def test_a_one_way_link_is_heard_but_not_designed_on(trace):
     graph, spec = surveyed(3, radio={"trace": trace})
     assert sorted(graph.edges) == [(0, 1), (1, 2)]
     assert (spec.hears(0, 2), spec.hears(2, 0), spec.reach(0)) == (True, False, [1])
-    assert (spec.longest_outage(2, 1), spec.longest_outage(0, 1)) == (7, 0)
+    assert (spec.outages(2, 1), spec.longest_outage(2, 1), spec.outages(0, 1)) == (
+        [(10, 17)],
+        7,
+        [],
+    )
 
 
 @pytest.mark.parametrize("start", [0, 12])

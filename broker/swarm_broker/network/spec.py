@@ -169,8 +169,8 @@ class NetworkSpec(Struct, frozen=True, kw_only=True, dict=True):
     trace: list[Series] = []
     distances: list[tuple[int, int, float]] = []
     """How far apart two agents typically are while in range, if one moves. Lower number first."""
-    waits: list[tuple[int, int, float]] = []
-    """The `longest_outage` of the links that have one. Lower number first."""
+    waits: list[tuple[int, int, list[Span]]] = []
+    """The `outages` of the links that have any. Lower number first."""
     intermittent: bool = False
     """Whether the swarm has to make do with links that come and go, by a trace or by movement."""
 
@@ -228,12 +228,15 @@ class NetworkSpec(Struct, frozen=True, kw_only=True, dict=True):
             return (peer for peer in range(self.agents) if peer != agent)
         return sorted(self._neighbours[agent])
 
-    def longest_outage(self, one: int, other: int) -> float:
-        """The longest time for which recorded links or tracks take a link away, and return it.
+    def outages(self, one: int, other: int) -> list[Span]:
+        """When a trace or a movement takes a link away in either direction, and then returns it.
 
-        It is 0 for a link that is not worth the wait, because others join its ends far sooner.
+        There are none for a link that is not worth the wait, because others replace it.
         """
-        return self._waits.get((min(one, other), max(one, other)), 0.0)
+        return self._waits.get((min(one, other), max(one, other)), [])
+
+    def longest_outage(self, one: int, other: int) -> float:
+        return max((end - start for start, end in self.outages(one, other)), default=0.0)
 
     def air(self, counts: Mapping[str, int]) -> dict[str, float] | None:
         """What the channel has carried, from `Network.counts`; `None` without a channel."""
@@ -270,8 +273,8 @@ class NetworkSpec(Struct, frozen=True, kw_only=True, dict=True):
         return {(one, other): metres for one, other, metres in self.distances}
 
     @cached_property
-    def _waits(self) -> dict[Pair, float]:
-        return {(one, other): seconds for one, other, seconds in self.waits}
+    def _waits(self) -> dict[Pair, list[Span]]:
+        return {(one, other): spans for one, other, spans in self.waits}
 
     @cached_property
     def _rules_by_pattern(self) -> dict[Pattern, list[int]]:
