@@ -140,29 +140,50 @@ def write_links(bits: Writer, designed: int, named: list[int], form: int) -> Non
     bits.count(form, 1)
 
 
-def write_section(bits: Writer, number: int, section: Section, repaired: bool, form: int) -> None:
-    """All of it but the entries, which follow if the form is `OWN`."""
-    if repaired:
-        bits.flag(section.hears)
-        bits.count(section.life)
-    if section.needs_key:
+def write_section(
+    bits: Writer, number: int, section: tuple[Any, ...], repaired: bool, form: int
+) -> None:
+    """All the fields of a `Section` but the entries, which follow if the form is `OWN`."""
+    hears, life, acked, needs_key, receipt, note = section[:6]
+    behind = number - acked if acked <= number else -1
+    if receipt is not None:
+        lag = number - behind - receipt[0]
+        receipt = None if receipt[0] < 0 and (lag or receipt[1]) else lag, receipt[1]
+    standing = (hears, life) if repaired else None
+    bits.text += _section_text(standing, behind, needs_key, receipt, note, form)
+
+
+@lru_cache(maxsize=1024)
+def _section_text(
+    standing: tuple[bool, int] | None,
+    behind: int,
+    needs_key: bool,
+    receipt: tuple[int | None, int] | None,
+    note: float | None,
+    form: int,
+) -> str:
+    """Here a receipt's round counts back from the acknowledgement, and is `None` for no round."""
+    bits = Writer()
+    if standing is not None:
+        bits.flag(standing[0])
+        bits.count(standing[1])
+    if needs_key:
         bits.count(_NEEDS_KEY, 1)
-    behind = max(number - section.acked, -1)
     bits.count(_ACKS.index(behind) if behind < 2 else behind + 2, 1)
     if form == OWN:
-        bits.flag(section.receipt is not None)
-        bits.flag(section.note is not None)
-        if section.note is not None:
-            bits.raw(_DOUBLE.pack(section.note))
-    if section.receipt is not None:
-        used, extra = section.receipt
-        usual = used == number - behind and not extra
-        bits.flag(usual)
-        if not usual:
-            bits.flag(used < 0)
-            if used >= 0:
-                bits.signed(number - behind - used)
+        bits.flag(receipt is not None)
+        bits.flag(note is not None)
+        if note is not None:
+            bits.raw(_DOUBLE.pack(note))
+    if receipt is not None:
+        bits.flag(receipt == (0, 0))
+        if receipt != (0, 0):
+            lag, extra = receipt
+            bits.flag(lag is None)
+            if lag is not None:
+                bits.signed(lag)
             bits.count(extra, 1)
+    return bits.text
 
 
 def write_wave(bits: Writer, wave: Wave | None, agents: int) -> None:

@@ -1,7 +1,7 @@
 """The shared channel: each agent's modem, and the way of a message from it to those in range."""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from heapq import heappop, heappush
 from typing import Any
@@ -61,7 +61,7 @@ class Medium(Network):
         self._calendar: list[tuple[float, int, Callable[[float, Any], None], Any]] = []
         self._entries = 0
         self._cancelled: set[int] = set()
-        self._arrived: dict[int, list[Delivery]] = {}
+        self._arrived: defaultdict[int, list[Delivery]] = defaultdict(list)
         self._access = ACCESS[channel.access](self)
 
     def send(self, now: float, src: int, sends: Iterable[Send]) -> None:
@@ -77,7 +77,7 @@ class Medium(Network):
         self._run(now)
         if self.conditions.next_time <= now:
             self.conditions.advance(now)
-        arrived, self._arrived = self._arrived, {}
+        arrived, self._arrived = self._arrived, defaultdict(list)
         self._look_ahead(now)
         return arrived
 
@@ -116,7 +116,7 @@ class Medium(Network):
         if modem.held or not modem.wants:
             self._access.polled(now, agent)
             return
-        self._arrived.setdefault(agent, []).append((agent, b"", TURN))
+        self._arrived[agent].append((agent, b"", TURN))
         self.at(now + self._patience, self._give_up, agent)
         modem.deadline = self._entries
 
@@ -195,6 +195,10 @@ class Medium(Network):
             elif sent.rivals and self.on_air.collides(sent, state.dst):
                 state.dropped += 1
                 state.collided += 1
+            elif state.steady is not None:
+                state.delivered += 1
+                state.delay += now - sent.start
+                self._arrived[state.dst].append(delivery)
             elif state.link.bandwidth is None:
                 self._hand_over(now, (sent.start, state, delivery))
             else:  # The receiver takes the bits in at its link's rate, from the first one on.
@@ -210,7 +214,7 @@ class Medium(Network):
         copies = 2 if state.link.duplicate and state.duplicates() else 1
         state.delivered += copies
         state.delay += copies * (now - start)
-        self._arrived.setdefault(state.dst, []).extend([delivery] * copies)
+        self._arrived[state.dst].extend([delivery] * copies)
 
     def _take(self, now: float, agent: int, body: bytes, parts: list[tuple[int, bytes]]) -> None:
         """Take what an agent hands to its modem."""
