@@ -10,7 +10,8 @@ from rich.console import Console
 
 from swarm.cli import INTERRUPTED, NOT_CONVERGED
 from swarm.cli.progress import Ticker
-from swarm.cli.run_view import RUNS, ended_like_ctrl_c
+from swarm.cli.run_view import RUNS
+from swarm.cli.signals import ended_like_ctrl_c
 from swarm.cli.tables import rich_table
 from swarm.formatting import plural, printable
 from swarm.results.comparison.cases import Grid

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from swarm.problems.coupled.ranges import variable_ranges
@@ -73,9 +74,8 @@ class Scaling:
         return Bounds(bounds.lower / self.resources, bounds.upper / self.resources)
 
 
-def _usable(values: Array) -> Array:
-    usable: Array = np.isfinite(values) & (values > 0)
-    return usable
+def _usable(values: Array) -> NDArray[np.bool_]:
+    return np.isfinite(values) & (values > 0)
 
 
 def _typical(groups: Iterable[Array]) -> float | None:

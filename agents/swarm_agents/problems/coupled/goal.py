@@ -67,7 +67,7 @@ class CoupledGoal:
         self._step, self._stalls = 1.0, StallWatch()
         self._nothing = Plan(np.zeros(self.size), np.zeros(len(program.q)), 0.0, math.inf)
         self._latest: tuple[Phase, Plan] = "solve", self._nothing
-        self._observed = self._latest
+        self._observed: tuple[Phase, Plan] = self._latest
 
     @property
     def _phase(self) -> Phase:

@@ -9,11 +9,13 @@ prices every such promise holds at once, and weak duality does the rest. A resou
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from swarm_agents.problems.base import Tally
 from swarm_agents.problems.coupled.term import Bounds, Plan
+from swarm_agents.solvers.program import Indices
 from swarm_agents.wire.serialization import Array
 
 BOTTOMLESS, EMPTY = 1, 2
@@ -30,7 +32,7 @@ class Market:
     side: Array
     anchors: Array | None
     """The sum of all agents' anchors; `None` if some agent has none."""
-    balances: Array
+    balances: Indices
     """The resources with a bound too near 0 to measure a violation by."""
 
     def violation(self, total: Array, largest: Array) -> float:
@@ -52,7 +54,7 @@ def report(
     # An interior point's error is a share of the typical cost, however small this one is.
     doubt = plan.precision * (stake if plan.precision < 1e-10 else max(stake, 1e-2))
     promise -= doubt + 1e-15 * float(np.abs(price) @ np.abs(anchor))
-    sums = [(plan.cost, promise, stake, payment), used]
+    sums: list[Any] = [(plan.cost, promise, stake, payment), used]
     if not whole and market.anchors is not None:
         sums.append(anchor)
     signed, sizes = market.side * price, np.abs(used)
