@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
@@ -75,7 +76,11 @@ def validate(
         typer.echo(printable(f"{loaded.source.name} is valid: {outline(plan)}."))
         for line in loaded.described():
             typer.echo(printable(f"  {line}"))
-    for warning in dict.fromkeys([*loaded.warnings, *plan.warnings]):
+    warn(plan.warnings)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
         typer.echo(f"{typer.style('warning:', fg='yellow')} {printable(warning)}", err=True)
 
 

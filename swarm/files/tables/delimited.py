@@ -28,6 +28,8 @@ _RULE = re.compile(r"\s*+(sep=.\s*$|[|:+ ]*+[-=]{3}[-=|:+ ]*$)")
 _FILLED = re.compile(r'^[ \t,;|"\xa0]*+[^\n]+', re.MULTILINE)
 _FILLED_BYTES = re.compile(rb"[0-9A-Za-z][^\r\n]*")
 _FIGURES = re.compile(r"[-\d.,;\s]+")
+_EMPTY_CELL = re.compile(r'^""$(?=\n[-+.\d]|\n?\Z)', re.MULTILINE)
+"""How a writer of CSV marks an empty cell in a table of one column."""
 _CHUNK = 2**20
 _LONGEST_CELL = 20
 """Lines."""
@@ -72,7 +74,7 @@ def split_text(
             line for line in lines if _FIGURES.fullmatch(line[1]) or not is_heading(words(line[1]))
         ]
     rows = _split(path, lines, delimiter)
-    if rows and len(rows[-1].cells) == 1 and (empty := re.search(r'^""$', text, re.MULTILINE)):
+    if rows and len(rows[-1].cells) == 1 and (empty := _EMPTY_CELL.search(text)):
         line = text.count("\n", 0, empty.start()) + 1
         doubts.append(f"line {line} {EMPTY_CELL}")
     return Grid(str(path), rows, delimiter, _split(path, comments, delimiter), doubts)

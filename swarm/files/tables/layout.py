@@ -95,7 +95,7 @@ def _start(rows: list[Row], header: bool | None) -> int:
     width = len(rows[start].cells)
     above = rows[start - 1] if start else None
     is_header = above and (_heads_labels(above) or not any(" " in cell for cell in above.cells))
-    if above and is_header and len(above.cells) >= width > 1:
+    if above and is_header and len(above.cells) == width > 1:
         return start
     return start + bool(header or _has_numbers_for_heads(rows[start], rows[start + 1 :]))
 
@@ -122,6 +122,8 @@ def _heads_labels(row: Row) -> bool:
 def _has_numbers_for_heads(first: Row, below: list[Row]) -> bool:
     """As in `agent,2030,2040`, or in pandas' `,0,1,2`."""
     corner, *names = first.cells
+    if corner and corner == below[0].cells[0]:
+        return False
     labelled = all(is_text(row.cells[0]) for row in below)
     if named.numbers_rows(corner):
         counted = any(names == [str(k + start) for k in range(len(names))] for start in (0, 1))
