@@ -24,6 +24,7 @@ from swarm.formatting import plural, printable
 from swarm.launch import Launch
 from swarm.planning.plan import Plan
 from swarm.problems.base import Table
+from swarm.results.answer_tables import variable_table
 from swarm.results.folder import fresh_folder, to_json
 from swarm.results.summary import Result
 from swarm.results.wording import answer_facts, explanation, headline, listed, run_facts
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 RUNS = Path("runs")
 MOST_ROWS = 50
 MOST_PARTS = 8
+MOST_VARIABLES = 12
 _STARTING = "starting the agents and their first solves"
 _COLOURS = {
     "converged": "green",
@@ -147,6 +149,9 @@ def _show(result: Result, as_json: bool) -> None:
     if table is not None and not result.converged:
         table = table | {"title": f"{table['title']}, so far"}
     _show_table(console, table)
+    if variables := variable_table(result.summary):
+        console.print()
+        console.print(rich_table(variables, MOST_VARIABLES))
     summary, colour = result.summary, _COLOURS.get(result.status, "yellow")
     _show_heading(console, headline(summary), f"bold {colour}")
     for line in [] if failed else explanation(summary).splitlines():

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from swarm.problems.base import Table
 from swarm.results import wording
+from swarm.results.answer_tables import variable_table
 from swarm.results.comparison.results import Comparison, setting_text
 from swarm.results.frames import logs_of
 from swarm.results.line_plot import Line, line_plot
@@ -30,6 +31,7 @@ def result_html(result: "Result") -> str:
         *map(_text, [*wording.explanation(summary).splitlines(), *result.warnings]),
         _table(Table("", [], [list(fact) for fact in facts])),
         *(_table(Table(**one["table"])) for one in [summary, *result.parts[:8]] if one["table"]),
+        *map(_table, filter(None, [variable_table(summary)])),
     ]
     if result.folder is None or result.folder.is_dir():
         curves = convergence(Digest(logs_of(result)))

@@ -48,9 +48,10 @@ def airtime_table(digest: Digest) -> Table:
     return Table("What each agent put on the air", columns, rows if totals else [])
 
 
-def unshown_packets(digest: Digest, shown: int) -> str:
-    """A note on the packets that the figure of turns leaves out, if there are any."""
-    sent = sum(total["packets"] for total in _totals(digest))
-    if shown >= sent:
+def gaps_note(digest: Digest, shown: int) -> str:
+    """A warning, if the first `shown` of the logged messages are not all that was sent."""
+    logged = [row for r in digest.run.network if r["event"] == "air" for row in r["sent"]]
+    sent = sum(total[use] for total in _totals(digest) for use in USES)
+    if sum(row[3] for row in logged[:shown]) >= sent:
         return ""
-    return f"It holds {shown:,} of the {sent:,} packets, so a late gap may not be silence."
+    return "Of this long run it holds only some stretches, so a late gap need not be silence."

@@ -7,6 +7,7 @@ from typing import Any
 
 from swarm.formatting import format_duration, plural
 from swarm.results import wording
+from swarm.results.answer_tables import detail_tables, variable_table
 from swarm.results.logs.digest import Digest
 from swarm.results.logs.folder import Run
 from swarm.results.reports import channel, links
@@ -55,13 +56,15 @@ def run_page(run: Run) -> str:
         **header,
         plan_caption=data["plan"] and data["plan"]["caption"],
         has_truth=bool(data["convergence"]["truth"]["error"]),
-        has_objective=any(value is not None for value in checks["objective"] + checks["bound"]),
+        has_objective=any(
+            sum(value is not None for value in checks[key]) > 1 for key in ("objective", "bound")
+        ),
         has_marks=any(change[0].startswith("mark ") for change in others),
         regrouped=not {None, len(run.names)}.issuperset(checks["members"]),
         network_map=drawn,
         repaired=any(change[0].startswith("use ") for change in others),
         has_turns=bool(packets),
-        turns_note=channel.unshown_packets(digest, len(packets)),
+        turns_note=channel.gaps_note(digest, len(packets)),
         airtime=channel.airtime_table(digest),
         headline=digest.headline(),
         holdups=digest.holdup_table(10),
@@ -86,11 +89,11 @@ def _answer(summary: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
         warnings.append("The answer below is where the swarm had got to. It may not be optimal.")
     if len(summary["parts"]) > MOST_PARTS:
         warnings.append(f"Of {len(summary['parts']):,} parts, the first {MOST_PARTS} are shown.")
-    variables = None
+    further = [*detail_tables(summary), *filter(None, [variable_table(summary)])]
     return verdict(summary) | {
         "warnings": warnings[:50],
         "answers": answers,
-        "variables": variables,
+        "further_tables": further,
     }
 
 
@@ -106,7 +109,7 @@ def _no_verdict(digest: Digest, path: Path) -> dict[str, Any]:
         "warnings": [],
         "facts": [("rounds", f"{rounds:,}"), ("logged up to", format_duration(digest.run.end))],
         "answers": [],
-        "variables": None,
+        "further_tables": [],
     }
 
 

@@ -1,7 +1,7 @@
 // Who held a shared channel when.
 "use strict";
 
-const AIR_COLOURS = { heard: "#f5a700", collided: "#d1352b" };
+const AIR_COLOURS = { sent: "#f5a700", collided: "#d1352b" };
 
 /** A span of time that holds some turns of every agent, and few enough packets to tell apart. */
 function airWindow() {
@@ -9,7 +9,7 @@ function airWindow() {
   return Math.min(300, 40 + 4 * AGENTS.length) * (lengths.reduce((a, b) => a + b, 0) / lengths.length || 1);
 }
 
-/** A bar for each packet between two times, on an axis that shows `range`. */
+/** A bar for each message between two times, on an axis that shows `range`. */
 function drawTurns([since, until], range, { tallest, ...more }) {
   const row = Math.max(1, Math.min(18, (tallest - 90) / AGENTS.length));
   const traces = Object.entries(AIR_COLOURS).map(([name, color]) => (

@@ -58,7 +58,7 @@ class SwarmMap {
     this.box = byId("map");
     this.svg = svgIn(this.box, "svg", { role: "group", "font-family": "system-ui, sans-serif", "font-size": 12, fill: INK });
     this.trails = svgIn(this.svg, "path", pen({ stroke: "#e3e8ee", width: 4 }));
-    this.highlight = svgIn(this.svg, "path", pen({ stroke: "#ffe9a8", width: 9 }));
+    this.highlight = svgIn(this.svg, "path", pen({ stroke: "#cfe6f7", width: 9 }));
     this.paths = Object.keys(LINK_STYLES).map((style) => svgIn(this.svg, "path", { "data-links": style }));
     this.dots = AGENTS.map(({ id }) => this.#addDot(id));
     this.legend = svgIn(this.svg, "g");

@@ -22,10 +22,15 @@ function drawConvergence() {
     xaxis: xaxis(), place: (time) => along(scale, x, time), until: DATA.end, end: DATA.end, spans, height: 440,
   });
   if (!byId("objective")) return;
+  // Values that differ only by rounding must not fill the axis.
+  const values = [...checks.objective, ...checks.bound].filter(Number.isFinite);
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const least = 1e-3 * Math.abs(high) || 1e-3;
+  const range = high - low < least ? { range: [low - least, high + least] } : {};
   draw("objective", [
     checkTrace(checks, "objective", checks.objective, SERIES[0]),
     checkTrace(checks, "proven lower bound", checks.bound, SERIES[4], "dot"),
-  ].filter(hasPoints), { xaxis: { ...xaxis(), showgrid: !shapes.length }, yaxis: axis("objective"), shapes, height: 280 });
+  ].filter(hasPoints), { xaxis: { ...xaxis(), showgrid: !shapes.length }, yaxis: axis("objective", range), shapes, height: 280 });
 }
 
 function setUpNetwork() {
@@ -120,7 +125,7 @@ function drawLinks(id, values, unit, colorscale) {
   });
   draw(id, [{
     type: "heatmap", z, hovertext, hoverinfo: "text", hoverongaps: false, colorscale, xgap: 1, ygap: 1,
-    zmin: 0, zmax, texttemplate: count <= 12 ? "%{z:.3~r}" : "",
+    zmin: 0, zmax, texttemplate: byId(id).clientWidth > 110 + 38 * count ? "%{z:.3~r}" : "",
     colorbar: { title: { text: unit }, thickness: 12, outlinewidth: 0 },
   }], {
     xaxis: labelledAxis("to", DATA.names, 16),
