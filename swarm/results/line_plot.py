@@ -20,6 +20,11 @@ class Line(NamedTuple):
     y: Sequence[float | None]
     """Drawn on a log scale. A value that has no place on it leaves a gap."""
 
+    def in_steps(self) -> "Line":
+        """Each value holds until the next."""
+        xs, ys = [x for x in self.x for _ in range(2)], [y for y in self.y for _ in range(2)]
+        return Line(self.name, xs[1:], ys[:-1])
+
     def runs(self) -> Iterator[list[tuple[float, float]]]:
         """The unbroken stretches, as points of `x` and the power of ten of `y`."""
         points: list[tuple[float, float]] = []

@@ -35,12 +35,12 @@ def result_html(result: "Result") -> str:
     ]
     if result.folder is None or result.folder.is_dir():
         curves = convergence(Digest(logs_of(result)))
-        named = [
-            ("largest residual", curves["residual"], "worst"),
-            ("estimated error", curves["checks"], "error"),
-            ("true error", curves["truth"], "error"),
+        residual, checks, truth = (curves[key] for key in ("residual", "checks", "truth"))
+        lines = [
+            Line("largest residual", residual["time"], residual["worst"]).in_steps(),
+            Line("estimated error", checks["time"], checks["error"]),
+            Line("true error", truth["time"], truth["error"]),
         ]
-        lines = [Line(name, curve["time"], curve[key]) for name, curve, key in named]
         parts.append(line_plot(lines, _TIME, "residual or error"))
     return _joined(parts)
 

@@ -71,6 +71,17 @@ def test_a_repeat_from_the_folder_gives_the_same_run(tmp_path):
     assert happenings(tmp_path / "again") == happenings(tmp_path / "live")
 
 
+@pytest.mark.parametrize("access", ["tdma", "csma"])
+def test_actions_on_a_channel_repeat_too(tmp_path, access):
+    requests = [(0.02, Crash(2)), (0.03, Cut((0, 1))), (0.05, Restart(2)), (0.06, Loss(0.1))]
+    scenario = ring(4, network={}, channel={"rate": "100kbit/s", "access": access})
+    result, _ = steered(scenario, tmp_path / "live", [*requests, (0.07, Pace(None))])
+    again = swarm.run(tmp_path / "live", "sim", reference=True)
+    assert len(swarm.load(tmp_path / "live").events) == 3
+    assert again.converged and again.reference["error"] < 1e-4
+    assert (again.air, again.solution) == (result.air, result.solution)
+
+
 def test_a_timed_fault_is_left_to_the_scenario(tmp_path):
     scenario = ring(4, events=[{"at": 0, "crash": 1, "for": "300ms"}])
     _, (future, _) = steered(scenario, tmp_path / "run", [(0.1, Restart(1)), (0.2, Pace(None))])

@@ -85,7 +85,9 @@ def _answer(summary: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
             {"heading": f"Part {number}: agents {members}", "facts": facts, "table": part["table"]}
         )
     warnings = list(summary["warnings"])
-    if summary["table"] and summary["status"] != "converged":
+    if summary["table"] and summary["status"] == "diverged":
+        warnings.append("The values below are where the iterates had got to. They are no answer.")
+    elif summary["table"] and summary["status"] != "converged":
         warnings.append("The answer below is where the swarm had got to. It may not be optimal.")
     if len(summary["parts"]) > MOST_PARTS:
         warnings.append(f"Of {len(summary['parts']):,} parts, the first {MOST_PARTS} are shown.")

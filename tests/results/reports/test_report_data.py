@@ -6,6 +6,7 @@ import re
 import pytest
 
 import swarm
+from swarm.results.answer_tables import variable_table
 from swarm.results.logs.digest import Digest
 from swarm.results.logs.folder import read_run
 from swarm.results.reports.bands import bands
@@ -130,6 +131,27 @@ def test_a_comparisons_headline_says_which_rivals_were_tuned(tmp_path):
     headline, lines = conclusion(comparison)
     assert headline.endswith("lockstep mode, was the fastest (tuned rival: admm)")
     assert "Tuned in each setting: admm. With default steps: lockstep, pdhg." in lines
+
+
+def test_variables_and_the_kind_of_verdict_show_in_the_terminal_and_the_report(tmp_path):
+    printed = swarm_command("run", "own_model", "--engine", "sim", "--out", tmp_path).out
+    page = swarm.report(tmp_path).read_text(encoding="utf-8")
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    rows = variable_table(summary).rows
+    assert [row[0] for row in rows] == ["all", "0", "1", "2", "3"]
+    for text in (rows[-1][-1], "proven"):
+        assert text in printed and re.search(f"<(td|dd)>[^<]*{text}", page)
+
+
+def test_a_report_of_a_channel_accounts_for_all_its_air(tmp_path):
+    scenario = ring(4, network={}, channel={"rate": "50kbit/s", "access": "aloha"})
+    result = swarm.run(scenario, "sim", out=tmp_path, reference=True)
+    data = read_report(tmp_path)[1]
+    seconds = sum(sum(data["airtime"][use]) for use in ("values", "control", "overhead"))
+    assert seconds == pytest.approx(result.air["seconds"], rel=1e-3)
+    assert sum(data["airtime"]["collisions"]) == result.air["collisions"] > 0
+    assert {key for key, _, _ in data["history"]} >= {f"air {agent}" for agent in range(4)}
+    assert data["convergence"]["truth"]["error"][-2] == result.reference["error"]
 
 
 def test_the_command_writes_only_html_files(tmp_path):

@@ -4,6 +4,8 @@
 const MOST_POINTS = 400;
 /** Figures cost more than the map, so they are drawn less often. */
 const FIGURE_MS = 350;
+/** Smaller errors are drawn at this one, which leaves room for those that matter. */
+const FLOOR = (DATA.tolerance ?? 1e-10) / 1e5;
 
 let truth = [];
 let figuresFor = null;
@@ -36,7 +38,7 @@ function columns(key, time, names) {
   const count = series.index(time) + 1;
   const step = 2 ** Math.ceil(Math.log2(Math.max(1, count / MOST_POINTS)));
   const kept = [...Array(count).keys()].filter((k) => k % step === 0 || k === count - 1);
-  const picked = names.map((name, c) => [name, kept.map((k) => series.values[k][c])]);
+  const picked = names.map((name, c) => [name, kept.map((k) => Math.max(FLOOR, series.values[k][c]))]);
   return { x: kept.map((k) => series.times[k]), ...Object.fromEntries(picked) };
 }
 
@@ -44,8 +46,7 @@ function columns(key, time, names) {
 function errorRange() {
   const values = [...HISTORY.of("progress").values, ...HISTORY.of("check").values].map(([value]) => value);
   const powers = [1, DATA.tolerance ?? 1, ...values, ...truth.map(([, error]) => error)].filter((v) => v > 0).map(Math.log10);
-  const floor = Math.log10(DATA.tolerance ?? 1e-10) - 4;
-  return [Math.max(floor, powers.reduce((a, b) => Math.min(a, b))) - 0.4, powers.reduce((a, b) => Math.max(a, b)) + 0.4];
+  return [Math.max(Math.log10(FLOOR), powers.reduce((a, b) => Math.min(a, b))) - 0.4, powers.reduce((a, b) => Math.max(a, b)) + 0.4];
 }
 
 const lastOnAir = (time) => Math.max(0, ...AGENTS.map(({ air }) => air.at(time, [0])[0]));
@@ -90,7 +91,7 @@ function showStatus(text, tone = "", lines = []) {
 }
 
 function showEnding({ verdict, tone, explanation, facts, logs, ...ending }) {
-  const answer = facts.filter(([name]) => ["objective", "bound", "central"].includes(name)).map((fact) => fact.join(" "));
+  const answer = facts.filter(([name]) => ["objective", "bound", "verdict", "central"].includes(name)).map((fact) => fact.join(" "));
   const lines = [...explanation, ...(answer.length ? [`At the end: ${answer.join("; ")}.`] : [])];
   showStatus(verdict, tone, lines);
   Object.assign(panel, { logs, allowed: false });
