@@ -12,10 +12,11 @@ from swarm_agents.wire.serialization import Array, is_plain
 
 
 class Heard(dict[int, Array]):
-    """The neighbours' messages, by neighbour. The sequences are in the order of the keys."""
+    """The neighbours' messages, by neighbour. The sequences are in one order."""
 
-    __slots__ = ("marks", "mean", "notes", "own", "receipts", "rounds", "stack")
+    __slots__ = ("marks", "mean", "neighbours", "notes", "own", "receipts", "rounds", "stack")
 
+    neighbours: list[int]
     stack: Array
     """The messages, one above the other."""
     notes: list[float]
@@ -78,6 +79,8 @@ class Needs:
     """Step by the clock, about once a latency, and wait for nothing."""
     relayed: bool = False
     """With `delivery = "average"`: messages reach the hub whole, not added up on the way."""
+    stacked: bool = False
+    """`step` reads `heard.stack`, so `heard` need not be filled in by neighbour."""
     receipts: bool = False
     """Messages say what they were built on. This is for the form that `by_broadcast` gives."""
     adapts: bool = False
@@ -188,9 +191,9 @@ class Method:
 
     def mix(self, heard: Heard, own: Array) -> Array:
         """The average of `own` and the neighbours' messages, weighted by `mixing`."""
-        if not heard:
+        if not heard.neighbours:
             return own
-        weights = np.array([self.mixing[j] for j in heard])
+        weights = np.array([self.mixing[j] for j in heard.neighbours])
         apart = heard.stack - (own if heard.own is None else heard.own)
         mixed: Array = own + weights.dot(apart.reshape(len(weights), -1)).reshape(own.shape)
         return mixed

@@ -49,7 +49,7 @@ class Splitting(Method):
     """Its arrays have a row for each neighbour that sends to it. Links that it owns come first."""
 
     delivery = "latest"
-    needs = Needs(weights="design", skips=True, adapts=True)
+    needs = Needs(weights="design", skips=True, adapts=True, stacked=True)
 
     values: Array
     notes: list[float]
@@ -78,7 +78,10 @@ class Splitting(Method):
     def step(self, heard: Heard) -> Message:
         if not self.mixing:
             return self.alone()
-        self.take(heard)
+        if len(heard.rounds) == len(self.senders):
+            self.values, self.notes, self.rounds = heard.stack, heard.notes, heard.rounds
+        else:
+            self.take(heard)
         if self.neighbourhood.window != self.window:
             self.open_window()
         count, values = len(self.owned), self.values
@@ -102,8 +105,9 @@ class Splitting(Method):
         return self.messages()
 
     def messages(self) -> Messages:
-        rows, notes = self.offers, self.offered_pulls + self.fed_pulls
+        rows, notes = self.offers, self.offered_pulls
         if self.fed:
+            notes = notes + self.fed_pulls
             rows = np.vstack([rows, np.outer(self.fed_pulls, self.x) - self.fed_totals])
         return Messages(self.x, rows, notes + self.rounds[len(self.owned) :])
 
@@ -115,10 +119,7 @@ class Splitting(Method):
 
     def take(self, heard: Heard) -> None:
         """A neighbour's last message serves until its next comes."""
-        if len(heard.rounds) == len(self.senders):
-            self.values, self.notes, self.rounds = heard.stack, heard.notes, [*heard.rounds]
-            return
-        for j, value, note, made in zip(heard, heard.stack, heard.notes, heard.rounds, strict=True):
+        for j, value, note, made in zip(heard.neighbours, heard.stack, heard.notes, heard.rounds, strict=True):
             row = self.senders.index(j)
             self.values[row], self.notes[row], self.rounds[row] = value, note, made
 

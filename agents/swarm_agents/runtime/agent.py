@@ -143,7 +143,9 @@ class Agent:
             notes.append(link.note)
             rounds.append(made)
             link.value = b""
-        number = self._next = min(number, self.spec.max_rounds)
+        if number > self.spec.max_rounds:
+            number = self.spec.max_rounds
+        self._next = number
         heard = self.iteration.hear(values, notes, rounds)
         self.prepare(number, heard)
         self.missed, self.busy, self.began = neighbours.missing, True, now

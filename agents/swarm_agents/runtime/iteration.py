@@ -5,7 +5,9 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout
 from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
+from struct import Struct
 from types import FrameType
 from typing import Any, Final, NamedTuple
 
@@ -66,6 +68,7 @@ class Iteration:
         self._round = 0
         self._mixing: dict[int, float] = {}
         self._peers: list[int] = []
+        self._widths: list[int] = []
         self._y = self._solved = self.x
         self._step = spec.alpha
         self._slope: Array | None = None
@@ -124,23 +127,17 @@ class Iteration:
 
     def hear(self, values: list[bytes], notes: list[float], rounds: list[int]) -> Heard:
         """`values` has an entry for each link, which is empty if it has brought nothing new."""
-        peers, raw = self._peers, bytearray().join(values)
-        if (
-            len(raw) == self.width * len(peers)
-            and len(max(values, key=len, default=b"")) <= self.width
-        ):
-            flat = np.frombuffer(raw)
-            if flat.dot(flat) < math.inf:
-                return self._heard(peers, flat, notes, rounds)
-        kept = [row for row, value in enumerate(values) if self._usable(peers[row], value)]
-        flat = np.frombuffer(bytearray().join([values[row] for row in kept]))
-        peers, notes = [peers[row] for row in kept], [notes[row] for row in kept]
-        return self._heard(peers, flat, notes, [rounds[row] for row in kept])
-
-    def _heard(self, peers: list[int], flat: Array, notes: list[float], rounds: list[int]) -> Heard:
-        stack = flat.reshape((len(peers), *self.shape))
-        heard = Heard(zip(peers, stack))  # noqa: B905 - `strict` costs as much as the rest
-        heard.stack, heard.notes, heard.rounds = stack, notes, rounds
+        peers = self._peers
+        whole = [*map(len, values)] == self._widths
+        flat = np.frombuffer(bytearray().join(values) if whole else b"")
+        if not (whole and flat.dot(flat) < math.inf):
+            kept = [row for row, value in enumerate(values) if self._usable(peers[row], value)]
+            flat = np.frombuffer(bytearray().join([values[row] for row in kept]))
+            peers, notes = [peers[row] for row in kept], [notes[row] for row in kept]
+            rounds, self._widths = [rounds[row] for row in kept], [self.width] * len(values)
+        stack = flat.reshape(len(peers), *self.shape)
+        heard = Heard() if self.needs.stacked else Heard(zip(peers, stack, strict=True))
+        heard.neighbours, heard.stack, heard.notes, heard.rounds = peers, stack, notes, rounds
         heard.own = heard.mean = None
         return heard
 
@@ -255,18 +252,17 @@ class Iteration:
         return self._outgoing({})
 
     def _outgoing(self, message: Any) -> Outgoing:
-        count = len(self.links)
         if type(message) is not Messages:
             if isinstance(message, Mapping):
                 return self._addressed(message)
             message = Messages(message)
         shared, rows, notes, receipts = message
+        count = len(self.links)
         common = b"" if shared is None else self._bytes(shared)
-        values: list[bytes | None] = []
+        values: list[bytes | None] = [None if common else b""] * count
         if rows is not None and len(rows):
-            raw, width = self._bytes(rows, len(rows)), self.width
-            values = [raw[start : start + width] for start in range(0, len(raw), width)]
-        values += [None if common else b""] * (count - len(values))
+            raw = self._bytes(rows, len(rows))
+            values[: len(rows)] = _cutter(self.width, len(rows))(raw)
         return Outgoing(common, values, notes or [self.method.alpha] * count, receipts)
 
     def _addressed(self, messages: Mapping[Any, Any]) -> Outgoing:
@@ -297,18 +293,26 @@ class Iteration:
                 needed = f"the first had {self.shape}" if self._shaped else "it is empty"
                 raise Unusable(f"the message has the shape {shape}, but {needed}")
             self.shape, self.width, self._shaped = shape, 8 * math.prod(shape), True
-        flat = array if array.ndim == 1 else array.ravel()
-        if not flat.dot(flat) <= self._record:
-            self._grown(flat)
+            self._widths = []
+        if self.spec.may_diverge:
+            flat = array.ravel()
+            if not flat.dot(flat) <= self._record:
+                self._grown(flat)
         return array.tobytes()
 
     def _grown(self, flat: Array) -> None:
         _check_finite(flat, "the message")
         with np.errstate(over="ignore"):
             self._record = 4 * float(flat.dot(flat))
-        self._doublings += self.spec.may_diverge and self._round > 0
+        self._doublings += self._round > 0
         if self._doublings >= DOUBLINGS or (self._record > HUGE and self._round):
             raise Diverged
+
+
+@lru_cache(maxsize=256)
+def _cutter(width: int, count: int) -> Callable[[bytes], tuple[bytes, ...]]:
+    """Cuts bytes into `count` rows in one call."""
+    return Struct(f"{width}s" * count).unpack
 
 
 def _numbers(given: Any, name: str) -> Array:

@@ -153,7 +153,7 @@ class Turns(Agent):
     def prepare(self, number: int, heard: Heard) -> None:
         super().prepare(number, heard)
         links, near = self.links, self.iteration.near
-        own, streams = links.sender.value, [links.streams[peer] for peer in heard]
+        own, streams = links.sender.value, [links.streams[peer] for peer in heard.neighbours]
         if own is not None and links.shared and own.size * 8 == self.iteration.width:
             heard.own = own.reshape(self.iteration.shape)
         if self.spec.adapt:
@@ -162,7 +162,7 @@ class Turns(Agent):
             self._window = near.window
         near.slot, near.mark = number, self.mark
         heard.receipts = [stream.their_receipt for stream in streams]
-        for at, (peer, made) in enumerate(zip(heard, heard.rounds, strict=True)):
+        for at, (peer, made) in enumerate(zip(heard.neighbours, heard.rounds, strict=True)):
             if links.links[peer].ordered:  # Its receipt is for a later round, if it is ahead.
                 heard.receipts[at] = made - 1 if made > 1 else -1, 0
         heard.marks = [stream.their_mark for stream in streams]
