@@ -20,6 +20,7 @@ import networkx as nx
 
 import swarm
 from benchmarks.campaign_coupled import draw_problem as draw_coupled
+from benchmarks.campaign_models import draw_problem as draw_model
 from benchmarks.campaign_networks import vary
 from swarm.files.documents import to_yaml
 
@@ -139,6 +140,12 @@ def _coupled(scenario: Scenario, random: Random) -> Scenario:
     return scenario | {"problem": draw_coupled(random, agents, style, rescale=False)}
 
 
+def _model(scenario: Scenario, random: Random) -> Scenario:
+    """Rotated, shifted and rescaled, and perhaps with no optimum."""
+    problem, _ = draw_model(random, scenario["problem"]["generate"]["agents"])
+    return scenario | {"problem": problem, "stop": scenario["stop"] | {"max_rounds": 3000}}
+
+
 FAMILIES: dict[str, Callable[[Scenario, Random], Scenario]] = {
     "links": lambda scenario, _: scenario,
     "methods": _other_method,
@@ -146,6 +153,7 @@ FAMILIES: dict[str, Callable[[Scenario, Random], Scenario]] = {
     "codecs": _with_codec,
     "mixed": _anything,
     "coupled": _coupled,
+    "models": _model,
 }
 """What each family changes in a scenario that `draw` has given."""
 
@@ -168,7 +176,8 @@ def trial(seed: int, family: str = "links") -> Trial:
 
 def _fault(result: Any, connected: bool, scenario: Scenario) -> str | None:
     tolerance = scenario["stop"]["tolerance"]
-    honest = ["max_rounds", "max_time", "converged" if connected else "partitioned"]
+    truth = (result.reference or {}).get("status", "optimal").replace("optimal", "converged")
+    honest = ["max_rounds", "max_time", truth if connected else "partitioned"]
     if isinstance(scenario["algorithm"].get("codec"), dict):  # These lose part of each message.
         honest.append("diverged")
     if result.status not in honest:

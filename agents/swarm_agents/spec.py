@@ -28,8 +28,8 @@ class LinkSpec(Struct, frozen=True):
     """Whether the link has the bandwidth for extra copies of a message."""
     degree: int = 1
     """How many designed links the peer has."""
-    outage: float = 0.0
-    """For how long the link may be away, and yet be waited for."""
+    outages: list[tuple[float, float]] = []
+    """From when to when a link that is worth waiting for is known to be away."""
     place: int = 0
     """Its place among the peer's designed links."""
 

@@ -207,7 +207,7 @@ def _links(design: Design, network: NetworkSpec) -> list[list[LinkSpec]]:
         trip = sum(link.latency + link.sending(size) for _, _, link in ways)
         trip += (network.link(i, j).jitter + network.link(j, i).jitter) / 2
         places = {i: len(links[i]), j: len(links[j])}
-        outage = 1.5 * network.longest_outage(i, j)
+        outages = network.outages(i, j)
         for near, far, link in ways:
             roomy = link.sending(size) <= ROOMY * trip
             back = trip + context.compute[far]
@@ -218,6 +218,6 @@ def _links(design: Design, network: NetworkSpec) -> list[list[LinkSpec]]:
                 ) ** context.packets
                 loss = 1 - through * (1 if network.channel.access == "tdma" else UNCOLLIDED)
             links[near].append(
-                LinkSpec(far, z, w, back, loss, roomy, degrees[far], outage, places[far])
+                LinkSpec(far, z, w, back, loss, roomy, degrees[far], outages, places[far])
             )
     return links

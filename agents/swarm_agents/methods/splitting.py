@@ -119,7 +119,9 @@ class Splitting(Method):
 
     def take(self, heard: Heard) -> None:
         """A neighbour's last message serves until its next comes."""
-        for j, value, note, made in zip(heard.neighbours, heard.stack, heard.notes, heard.rounds, strict=True):
+        for j, value, note, made in zip(
+            heard.neighbours, heard.stack, heard.notes, heard.rounds, strict=True
+        ):
             row = self.senders.index(j)
             self.values[row], self.notes[row], self.rounds[row] = value, note, made
 

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterable
 from typing import Final
 
-import numpy as np
-
 from swarm_agents.methods.base import Method
 from swarm_agents.runtime.checks import alpha_at
 from swarm_agents.runtime.echo import Echo
@@ -105,23 +103,20 @@ class Broadcast(Neighbours):
         before = len(bits.text)
         self._write_shared(bits, links, streams)
         values = len(bits.text) - before
-        own = [
-            link.up and s.sends_own and link.acked < s.sender.newest
-            for link, s in zip(links, streams, strict=True)
-        ]
-        receipts = [s.receipt is not None for s in streams]
-        form = RECEIPTS if all(receipts) else PLAIN
-        if any(own) or any(s.note is not None for s in streams) or any(receipts) != all(receipts):
-            form = OWN
-        named = [link.peer for link in links if link.spare and self.spec.channel]
+        receipts, own, named = 0, False, []
+        for link, s in zip(links, streams, strict=True):
+            receipts += s.receipt is not None
+            own = own or s.note is not None or self._has_own(link, s)
+            if link.spare and self.spec.channel:
+                named.append(link.peer)
+        form = OWN if own or 0 < receipts < len(links) else RECEIPTS if receipts else PLAIN
         packets.write_links(bits, len(links) - len(named), named, form)
-        for link, s, has_own in zip(links, streams, own, strict=True):
-            hears = bool(link.bits & HEARS)
-            section = Section(hears, link.life, link.round, s.needs_key, s.receipt, s.note, [])
+        for link, s in zip(links, streams, strict=True):
+            section = bool(link.bits & HEARS), link.life, link.round, s.needs_key, s.receipt, s.note
             packets.write_section(bits, number, section, self.mended, form)
             if form == OWN:
                 before = len(bits.text)
-                acked = link.acked if has_own else number
+                acked = link.acked if self._has_own(link, s) else number
                 s.sender.write(bits, number, acked, link.ordered, s.owes_key, size)
                 values += len(bits.text) - before
             link.spoke = now
@@ -130,19 +125,23 @@ class Broadcast(Neighbours):
         packets.write_wave(bits, wave, self._format[2])
         return bits.to_bytes() + (wave.piece if wave else b""), values // 8
 
+    @staticmethod
+    def _has_own(link: Link, streams: Streams) -> bool:
+        sent = streams.sender.numbers
+        return bool(sent) and link.up and streams.sends_own and link.acked < sent[-1]
+
     def _write_shared(self, bits: Writer, links: list[Link], streams: list[Streams]) -> None:
         """Serve whoever is furthest behind. One that may be dead does not cost the others bits."""
-        newest = self.sender.newest
-        behind = [
-            (link, s)
-            for link, s in zip(links, streams, strict=True)
-            if link.up and s.gives and link.acked < newest
-        ]
-        behind = [
-            (link, s) for link, s in behind if link.silent <= self.doubt or link.ordered
-        ] or behind
-        acked = min((link.acked for link, _ in behind), default=newest)
-        every, key = any(link.ordered for link, _ in behind), any(s.owes_key for _, s in behind)
+        acked = newest = self.sender.newest
+        every = key = False
+        for doubted in (False, True):
+            for link, s in zip(links, streams, strict=True):
+                heeded = doubted or link.silent <= self.doubt or link.ordered
+                if heeded and link.acked < newest and link.up and s.gives:
+                    acked = link.acked if link.acked < acked else acked
+                    every, key = every or link.ordered, key or s.owes_key
+            if acked < newest:
+                break
         self.sender.write(bits, self.round, acked, every, key, self._format[1])
 
     def _repair(self) -> Repair | None:
@@ -189,7 +188,7 @@ class Broadcast(Neighbours):
             self._forget_peer(peer)
         if life > link.life or not (link.up and section.hears and self.mended):
             self.meet(now, link, flags, life)
-        link.stamp = serial
+        link.stamp = float(serial)
         return link
 
     def _take(self, now: float, link: Link, packet: Packet, section: Section, place: int) -> None:
@@ -207,15 +206,14 @@ class Broadcast(Neighbours):
         if packet.round >= streams.newest:
             streams.newest, link.acked = packet.round, section.acked
             streams.owes_key = section.needs_key
-        shared = packet.entries if streams.takes else []
-        entries = [(entry, streams.shared) for entry in shared]
+        before, entries = link.round, packet.entries if streams.takes else []
         if section.entries:
-            entries += [(entry, streams.own) for entry in section.entries]
-            entries.sort(key=lambda item: item[0].number)
-        before = link.round
-        for entry, receiver in entries:
+            entries = sorted(entries + section.entries, key=lambda entry: entry.number)
+        for entry in entries:
             if entry.number > link.round:
-                self._deliver(link, entry, receiver, section, entry is entries[-1][0])
+                own = section.entries and any(entry is other for other in section.entries)
+                receiver = streams.own if own else streams.shared
+                self._deliver(link, entry, receiver, section, entry is entries[-1])
         if entries and link.round == before:  # It is sending again, so it has missed the answer.
             self.owed[link.peer] = link
         if before + link.lag <= self.round < link.round + link.lag and link.up:
@@ -231,9 +229,9 @@ class Broadcast(Neighbours):
         if entry.field is not None:
             decoded = receiver.decode(entry)
             streams.needs_key = decoded is None and receiver.behind(entry)
-            if decoded is None or not np.isfinite(decoded).all():
+            if decoded is None or not receiver.finite:
                 return
-            value = decoded.tobytes()
+            value = receiver.data
         note = alpha_at(self.spec, entry.mark[0]) if section.note is None else section.note
         if link.ordered:
             link.enqueue(entry.number, value, note)

@@ -50,7 +50,7 @@ class SparingEcho(Echo):
         self._x: Array = np.zeros(goal.size)
         self._largest = 0.0
         self._ratio = FIRST_RATIO
-        self._check_bytes = 40.0 * goal.size + 40
+        self._check_bytes = 40 * goal.size + 40
         self._checked = self._began = self._rest = 0
         """The rounds of the last full check and of the problem's start, and the least gap."""
         self._notes: dict[str, Any] = {}

@@ -1,6 +1,7 @@
 """What an agent knows about one neighbour."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import Final
 
@@ -96,11 +97,17 @@ class Link:
         spec = self.spec
         self.peer, self.round_trip, self.delay = spec.peer, spec.round_trip, spec.round_trip / 2
         self.z, self.w, self.degree = spec.z, spec.w, spec.degree
-        self.most_lead = MOST_LEAD_APART if spec.outage else MOST_LEAD
+        self.most_lead = MOST_LEAD_APART if spec.outages else MOST_LEAD
         self._lost = self._tried * spec.loss
         if self.spare:
             self.up, self.bits = False, 0
             self.round = self.used = self.acked = -1
+
+    def away_until(self, now: float) -> float:
+        """When the link returns, if it is known to be away; else 0."""
+        outages = self.spec.outages
+        begun = bisect_right(outages, (now, math.inf))
+        return outages[begun - 1][1] if begun and now < outages[begun - 1][1] else 0.0
 
     def answer_time(self, number: int) -> float:
         """How long to allow for an answer after round `number`.

@@ -184,15 +184,16 @@ class Neighbours:
         """Drop silent links and call on outsiders. Returns the links that are in doubt.
 
         Silence is counted in calls, not on the clock, so an agent that was itself held up does
-        not blame its neighbours.
+        not blame its neighbours. Nor does it count while a link is known to be away.
         """
         dropped, doubted = False, False
         for link in list(self.links.values()):
-            link.silent += beats
+            if link.silent <= self.doubt or not link.away_until(now):
+                link.silent += beats
             if link.silent <= self.doubt and not link.spare:
                 continue
             doubted = True
-            if link.bits & HEARS and link.silent > link.limit + link.spec.outage / heartbeat:
+            if link.bits & HEARS and link.silent > link.limit:
                 link.bits &= ~HEARS
                 if link.up:
                     self._drop(now, link)
@@ -207,9 +208,7 @@ class Neighbours:
             self._call_outsiders()
         if not doubted:
             return []
-        return [
-            link for link in self.active if link.silent > self.doubt + link.spec.outage / heartbeat
-        ]
+        return [k for k in self.active if k.silent > self.doubt and not k.away_until(now)]
 
     def call_length(self, heartbeat: float) -> float:
         """How many heartbeats to give an outsider to answer."""

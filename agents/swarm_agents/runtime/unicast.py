@@ -189,6 +189,6 @@ class Unicast(Neighbours):
             self.transmit(now, doubted, ASK)
         recently = now - 0.9 * heartbeat
         if quiet := [link for link in self.links.values() if link.spoke < recently]:
-            self.transmit(now, quiet)
+            self.transmit(now, [link for link in quiet if not link.away_until(now)])
         self._pace = 0.25 if doubted else 1.0
         return self._pace * heartbeat

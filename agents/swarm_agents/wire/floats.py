@@ -38,7 +38,8 @@ def unpack(data: bytes, lag: int) -> Any:
     """Raises `ValueError` if `data` is malformed."""
 
     def expand(code: int, raw: bytes) -> Any:
-        bits, numbers, exponent = Reader(raw), [], 0
+        bits, exponent = Reader(raw), 0
+        numbers: list[float] = []
         for at in range(bits.count(3)):
             sign = bits.signed() if at >= lag else 0
             width = bits.count(4)

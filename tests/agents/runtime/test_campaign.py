@@ -1,7 +1,7 @@
 import pytest
 
 import swarm
-from benchmarks.campaign import Trial, draw, replay, trial
+from benchmarks.campaign import FAMILIES, Trial, draw, replay, trial
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -17,3 +17,11 @@ def test_a_failure_prints_the_scenario_that_replays_it(tmp_path):
     path = tmp_path / "replay.yaml"
     path.write_text(replay(Trial(5, "median", "auto", "failed", True, "went\nwrong")))
     assert swarm.load(path) == swarm.load(draw(5)[0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 4, 5, 14, 22, 34])
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "links"])
+def test_other_methods_networks_codecs_and_models_end_honestly(family, seed):
+    outcome = trial(seed, family)
+    assert outcome.fault is None, replay(outcome)

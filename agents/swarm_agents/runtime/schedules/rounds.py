@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from swarm_agents.methods.base import Heard, Method
 from swarm_agents.runtime.agent import Agent
 from swarm_agents.runtime.iteration import Outgoing
-from swarm_agents.runtime.links import NEVER, Link
+from swarm_agents.runtime.links import Link
 from swarm_agents.runtime.schedules import deadlines
 from swarm_agents.runtime.schedules.deadlines import GRACE, TICK
 from swarm_agents.runtime.unicast import Unicast
@@ -141,7 +141,8 @@ class Rounds(Agent):
         self.asks += 1
         self.links.transmit(now, late, ASK)
         pause = allowance * 1.5 ** min(max(self.asks - 4, 0), 40)
-        self.retry_at = now + min(pause, max(allowance, self.heartbeat))
+        back = min(link.away_until(now) for link in late)
+        self.retry_at = max(now + min(pause, max(allowance, self.heartbeat)), back)
 
     def _spread(self, now: float) -> None:
         """An agent with no rounds to run still sees its order through to its neighbours."""
@@ -187,7 +188,7 @@ class Periodic(Rounds):
 class Slotted(Rounds):
     """One step in each slot of time. Nothing is waited for, or sent again."""
 
-    slot = -NEVER
+    slot = -1
 
     def pace(self, now: float) -> None:
         length = max(self.spec.round_time, TICK)

@@ -68,7 +68,8 @@ class Tree(Turns):
 
     def _tree(self) -> tuple[Link | None, list[Link]]:
         links, echo = self.links, self.echo
-        peer = (echo.parent and echo.parent.peer) if echo.wire else self.spec.parent
+        above = None if echo.parent is None else echo.parent.peer
+        peer = above if echo.wire else self.spec.parent
         if peer != self._parent:  # What came over these links meant something else.
             for link in (
                 links.links.get(other) for other in (peer, self._parent) if other is not None
