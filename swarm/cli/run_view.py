@@ -99,8 +99,8 @@ def _follow(
     ticker.show(_STARTING)
     count = len(plan.names)
     try:
-        running = launch.run(lambda seen: ticker.show(describe(seen, count)), watch and open_page)
-        result = wait_for(running)
+        before = open_page if watch else None
+        result = wait_for(launch.run(lambda seen: ticker.show(describe(seen, count)), before))
         if watch is not None:
             watch.refuse_actions()
         if launch.reference and result.status != "interrupted":

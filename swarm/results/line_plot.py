@@ -46,10 +46,10 @@ def line_plot(lines: Sequence[Line], x_title: str, y_title: str) -> str:
     high = max(math.ceil(max(ys)), low + 1)
 
     def across(x: float) -> float:
-        return round(_LEFT + (_RIGHT - _LEFT) * x / end, 1)
+        return round(_LEFT + (_RIGHT - _LEFT) * x / float(end), 1)
 
     def down(y: float) -> float:
-        return round(_BOTTOM - (_BOTTOM - _TOP) * (y - low) / (high - low), 1)
+        return round(_BOTTOM - (_BOTTOM - _TOP) * float(y - low) / float(high - low), 1)
 
     parts = ['<rect width="100%" height="100%" fill="white"/>']
     for power in range(high, low - 1, -math.ceil((high - low) / 8)):

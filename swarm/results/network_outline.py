@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from swarm.results.downsampling import evenly
 from swarm_broker.network.spec import Link, Pair
 
 if TYPE_CHECKING:
     from swarm.planning.plan import Plan
 
-MOST_SPARE_LINKS = 5_000
+MOST_LINKS, MOST_SPARE_LINKS = 10_000, 5_000
 MOST_SAMPLES = 30_000
 MOST_TIMES = 200
 NOTABLE = 0.03
@@ -20,7 +21,7 @@ NOTABLE = 0.03
 def network_outline(plan: "Plan") -> dict[str, Any]:
     """The usual `loss`, directed links with another, what is added to it, and any channel."""
     network = plan.network
-    pairs = {*map(tuple, plan.design.links), *islice(plan.radio.edges, MOST_SPARE_LINKS)}
+    pairs = {*evenly(plan.design.links, MOST_LINKS), *islice(plan.radio.edges, MOST_SPARE_LINKS)}
     links = sorted({way for a, b in pairs for way in ((a, b), (b, a))})
     usual = network.default.loss
     losses = [[*link, network.settings(*link, 0.0).loss] for link in links]

@@ -162,7 +162,9 @@ class History:
     def _read_degradation(self, record: Record) -> None:
         begins, loss = record["event"] == "degrade", record.get("loss")
         self._mark("links degraded", record, begins, f"{loss:.0%}" if begins and loss else "")
-        for ends in record["links"] if loss is not None else ():
+        if loss is None:
+            return
+        for ends in record["links"]:
             key = "loss " + " ".join("*" if end is None else str(end) for end in ends)
             rules = self._rules[key]
             if begins:
