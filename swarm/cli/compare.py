@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from swarm.cli.options import JsonOption, ScenarioArgument, SetOption, load_scenario, quiet_stdout
+from swarm.cli.scenarios import warn
 
 
 def compare(
@@ -59,6 +60,7 @@ def compare(
 
     with quiet_stdout():
         loaded = load_scenario(scenario, assignments)
+        warn(loaded.warnings)
         varied = parse_vary(vary or [])
         grid = make_grid(loaded, methods or None, varied, seeds, target, tune_only or tune)
         grid.check_runnable()
