@@ -47,7 +47,8 @@ class CoupledProblem(Problem):
         self.agents, self.size = len(models), len(resources)
         self._models, self._compiled = models, compiled
         self._bounds, self._resources = bounds, resources
-        self._sense = -1.0 if maximise(models) else 1.0
+        self.maximises = maximise(models)
+        self._sense = -1.0 if self.maximises else 1.0
         programs = [each.program for each in compiled]
         boxes = implied_boxes(programs, bounds)
         self._scaling = scaling = Scaling.of(programs, boxes, bounds)

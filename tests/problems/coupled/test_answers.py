@@ -47,6 +47,7 @@ def test_a_maximum_is_reported_in_its_own_sense():
     best = np.log([2, 4, 6]) @ [1, 2, 3]
     assert (result.objective, result.reference["objective"]) == pytest.approx((best, best), 1e-5)
     assert best <= result.bound <= best + 1e-4
+    assert swarm.load(scenario("consumer", 3, upper=1)).problem.build(0).maximises
     assert result.table["columns"] == ["resource", "total", "upper", "price"]
     assert result.table["rows"][0] == ["link", pytest.approx(12), 12, pytest.approx(0.5, 1e-4)]
     assert result.table["rows"][1] == ["spare", 0, 1, 0]
