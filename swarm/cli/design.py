@@ -17,6 +17,7 @@ from swarm.cli.options import (
     load_scenario,
     quiet_stdout,
 )
+from swarm.cli.scenarios import warn
 from swarm.cli.tables import rich_table
 from swarm.designs.contraction import PROGRAM_LIMIT, Contraction, contraction
 from swarm.designs.drawing import draw as draw_design
@@ -58,6 +59,7 @@ def design(
     _check_targets(save, draw, force)
     with quiet_stdout():
         loaded = load_scenario(scenario, assignments, seed)
+        warn(loaded.warnings)
         made = make_design(loaded)
         bounds = _contractions(made, loaded, convexity, smoothness)
     if save:
