@@ -104,9 +104,11 @@ def summarise(
     answer = _answer(plan, problem, statuses, [] if answerless else outcome.alive)
     alive = _heard(statuses, outcome.alive)
     advice = after_stall(plan, problem, alive) if outcome.status == "max_rounds" else ""
+    if not advice and outcome.status in ("max_rounds", "max_time", "diverged"):
+        advice = plan.hint
     fields = {
         "status": outcome.status,
-        "message": f"{outcome.message} {advice}".rstrip(),
+        "message": f"{outcome.message} {advice.strip()}".rstrip(),
         "rounds": max((status.round for status in statuses.values()), default=0),
         "time": outcome.time,
         "wall_time": wall_time,

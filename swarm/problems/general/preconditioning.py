@@ -40,8 +40,10 @@ from swarm_agents.wire.serialization import Array
 _SMALLEST, _LARGEST = 2.0**-4, 2.0**12
 """Sizes of the shared variables that are left as they are."""
 _SAMPLE = 6
-_MOST_EFFORT = 30_000
-"""Of the programs whose units are fitted together."""
+_SAMPLED_EFFORT = 4000
+"""Of the programs whose units are fitted together, and whose minima are looked for."""
+_MOST_REFITTED = 30_000
+"""The effort above which a program is not fitted, and a problem's are not all fitted."""
 _WIDE = np.longdouble
 
 
@@ -71,11 +73,14 @@ def precondition(given: Sequence[Program], size: int) -> Preconditioned:
         moved, lost = Coordinates(basis, whitening.origin()), whitening.lost()
         if moved.changed:
             programs = [_moved(p, moved.of(p.index), whitening.units[p.index]) for p in programs]
-    if (unit := _common_unit(programs, size)) is not None:
+    unit = _common_unit(programs, size)
+    if sum(program.effort for program in programs) <= _MOST_REFITTED or moved.changed:
         refitted = [_refitted(program, unit) for program in programs]
-        programs = [program for program, _ in refitted]
-        private = [old * new for old, (_, new) in zip(private, refitted, strict=True)]
-    coordinates = Coordinates((unit or 1.0) * (units * moved.basis.T).T, units * moved.origin)
+    else:
+        refitted = [(p.in_units(np.full(len(p.q), unit)), np.array(unit)) for p in programs]
+    programs = [program for program, _ in refitted]
+    private = [old * new for old, (_, new) in zip(private, refitted, strict=True)]
+    coordinates = Coordinates(unit * (units * moved.basis.T).T, units * moved.origin)
     return Preconditioned(programs, coordinates, private, lost)
 
 
@@ -88,7 +93,10 @@ def _blocks(programs: Sequence[Program], size: int) -> list[Any]:
 
 
 def _sample(programs: Sequence[Program]) -> list[Program]:
-    count = min(_SAMPLE, len(programs), int(_MOST_EFFORT // max(p.effort for p in programs)))
+    effort = max(program.effort for program in programs)
+    count = min(
+        _SAMPLE, len(programs), max(int(_SAMPLED_EFFORT // effort), effort < _MOST_REFITTED)
+    )
     return [programs[term] for term in np.linspace(0, len(programs) - 1, count).astype(int)]
 
 
@@ -100,10 +108,12 @@ def _is_well_sized(programs: Sequence[Program], size: int) -> bool:
     return by_data or _SMALLEST <= _distance(sample, size) <= _LARGEST
 
 
-def _common_unit(programs: Sequence[Program], size: int) -> float | None:
+def _common_unit(programs: Sequence[Program], size: int) -> float:
     if not (sample := _sample(programs)):
-        return None
+        return 1.0
     unit = float(rescale(join(sample)).units[0])
+    if sample[0].effort > _SAMPLED_EFFORT:
+        return unit
     distance = _distance([_refitted(program, unit)[0] for program in sample], size)
     return unit * 2.0 ** round(math.log2(distance / 4)) if 1e-6 < distance < 1e6 else unit
 

@@ -45,6 +45,8 @@ class Whitening:
             self.mixed |= self._stretch(
                 *self._principal_axes(rows.curved | (self._misses > 0)), _FAR
             )
+        for _ in range(2 * self.mixed):
+            self._polish()
 
     def origin(self) -> Array:
         """A round point near which the data lie, if that is far from 0 beside their spread."""
@@ -96,7 +98,7 @@ class Whitening:
         """How far one goes in the steepest direction to change the cost as much as any move can."""
         curved, lengths = self._rows.curved, self._misses.copy()
         typical = _size(self._rows.targets[curved])
-        lengths[curved] = min(typical, 100 * _size(lengths[curved]) or typical)
+        lengths[curved] = min(typical, 4 * _size(lengths[curved]) or typical)
         bounds = matrix[lengths > 0] / lengths[lengths > 0, None]
         root, costs = matrix[curved], self._costs(self.basis)
         if not (root.any() or costs.any()) or not bounds.any():
@@ -137,16 +139,34 @@ class Whitening:
 
     def _principal_axes(self, counted: Any = 1.0) -> tuple[Array, Array]:
         """The basis, turned within each block, and how much each of its directions is noticed."""
-        matrix, curved = self._seen(self.basis), self._rows.curved
-        weights = counted * self._weights(matrix)
-        matrix, basis = weights[:, None] * matrix, self.basis.copy()
-        matrix[~curved] /= max(1.0, _norm(matrix[~curved]))
-        matrix = np.vstack([matrix, self._slopes(basis)])
+        weights = counted * self._weights(self._seen(self.basis))
+        matrix, basis = self._stack(self.basis, weights), self.basis.copy()
         for block in self._blocks:
             block = block[matrix[:, block].any(axis=0)]
             if len(block) > 1:
                 basis[:, block] = basis[:, block] @ _directions(matrix[:, block])[1]
+        # Slopes turn only the flat directions, which must stay exactly flat.
+        flat = ~self._stack(basis, weights).any(axis=0)
+        for block in self._blocks:
+            if (
+                len(block := block[flat[block]]) > 1
+                and (costs := self._costs(basis[:, block])).any()
+            ):
+                basis[:, block] = basis[:, block] @ _directions(costs)[1]
         return basis, self._noticed(basis, weights)
+
+    def _stack(self, basis: Array, weights: Array) -> Array:
+        """The weighted rows. However many the constraints are, they do not outweigh the squares."""
+        matrix, curved = weights[:, None] * self._seen(basis), self._rows.curved
+        matrix[~curved] /= max(1.0, _norm(matrix[~curved]))
+        return matrix
+
+    def _polish(self) -> None:
+        """Even out what is left. Each pass is limited, as a count of rows can mislead it."""
+        basis = self._principal_axes()[0]
+        stack = self._stack(basis, self._weights(self._seen(self.basis)))
+        sizes = np.linalg.norm(np.vstack([stack, self._slopes(basis)]), axis=0)
+        self.basis = basis * np.minimum(sizes.max() / np.where(sizes > 0, sizes, sizes.max()), 2.5)
 
     def _stretch_mixtures(self) -> bool:
         stretched = self._stretch(*self._principal_axes(), 3.0 if self.changed else _WEAK)
