@@ -16,8 +16,8 @@ import numpy as np
 from benchmarks.simulator import scenario
 from swarm.engines import sim
 from swarm.engines.base import EngineOptions, Outcome
+from swarm.network.survey import survey
 from swarm.planning.plan import make_plan
-from swarm.scenario.compile import survey
 from swarm.scenario.loading import load
 
 TURNS = 3

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from swarm.errors import InputError
-from swarm.scenario.compile import survey
+from swarm.network.survey import survey
 from swarm.scenario.loading import load
 from swarm_broker.network import Conditions, NetworkSpec, open_network
 from tests.support.recordings import GROUPS, ferry_radio, quadratic, table

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from swarm.errors import InputError
-from swarm.scenario.compile import survey
+from swarm.network.survey import survey
 from swarm.scenario.loading import load
 from swarm_broker.network import Conditions, Link, NetworkSpec
 from tests.support.links import CENTERS, plan_of
