@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from swarm.api import run_async
 from swarm.engines.mqtt.monitor import Monitor
 from swarm.errors import InputError, SwarmError
+from swarm.network.survey import survey
 from swarm.results.summary import Result
-from swarm.scenario.compile import survey
 from swarm.scenario.loading import ScenarioLike, load
 from swarm_agents.runtime.machine import Status
 from swarm_broker.mqtt.control import Intervention
