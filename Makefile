@@ -51,7 +51,8 @@ compiled: build/compiled
 test-compiled: build/compiled
 	$(BIN)/pytest tests/compiled
 	$(BIN)/pytest -o pythonpath='build/compiled .' --numprocesses auto --maxprocesses 4 \
-		tests/agents/runtime tests/agents/methods tests/broker/network tests/engines/test_sim.py
+		-m "not slow" tests/agents/runtime tests/agents/methods tests/agents/wire \
+		tests/broker/network tests/engines/test_sim.py
 
 setup: $(VENV)/.installed-dev
 

@@ -23,7 +23,8 @@ from setuptools import setup
 modules = mypycify({arguments!r}, opt_level={level!r}, group_name="swarmsplit")
 setup(packages=[], ext_modules=modules)
 """
-_MYPY_OPTIONS = ["--ignore-missing-imports", "--follow-imports=silent"]
+_MYPY_OPTIONS = ["--follow-imports=silent", "--no-warn-unused-ignores", "--no-warn-return-any"]
+"""What does not keep a module from compiling is for `make check` to point out."""
 _C_OPTIONS = "-DNDEBUG -fwrapv -ffp-contract=off"
 """Fused multiply-adds are off because they round otherwise than Python does."""
 
@@ -37,7 +38,8 @@ class MypycHook(BuildHookInterface):
             shutil.copytree(self.root / package, copy / package.name, ignore=ignore)
         sources = [f"{module.replace('.', '/')}.py" for module in self.config["modules"]]
         level = os.environ.get("MYPYC_OPT_LEVEL", "3")
-        setup = _SETUP.format(arguments=[*_MYPY_OPTIONS, *sources], level=level)
+        options = [f"--config-file={Path(self.root, 'pyproject.toml')}", *_MYPY_OPTIONS]
+        setup = _SETUP.format(arguments=[*options, *sources], level=level)
         (copy / "setup.py").write_text(setup)
         flags = f"{os.environ.get('CFLAGS', '')} {_C_OPTIONS}"
         subprocess.run(

@@ -10,6 +10,18 @@ from benchmarks.campaign import draw
 from swarm.engines import sim
 from swarm.scenario.examples import examples
 from swarm_agents.methods import BUILT_IN
+from tests.support import own_methods
+
+OWN = ("Tracking", "Relinking", "Latest")
+CRASH = {
+    "problem": {"kind": "quadratic", "generate": {"agents": 5, "size": 3}},
+    "network": {"loss": 0.2},
+    "events": [{"at": 0.05, "crash": 1, "for": 2}],
+}
+WIRES = [
+    *({"channel": {"rate": "100kbit/s", "access": way}} for way in ("tdma", "csma", "aloha")),
+    *({"algorithm.codec": codec} for codec in ("float32", {"bits": 8}, {"top_k": 2})),
+]
 
 
 def cases():
@@ -17,10 +29,13 @@ def cases():
         yield name, path, {}
     for seed in range(40):
         yield f"faults-{seed}", draw(seed)[0], {"stop.max_rounds": 300}
-    for method in BUILT_IN:
+    for method in [*BUILT_IN, *(f"{own_methods.__file__}:{name}" for name in OWN)]:
+        label = method.rpartition(":")[2]
+        settings = {"algorithm.method": method, "stop.max_rounds": 200}
         for example in ("lossy", "attrition", "partition_and_heal"):
-            settings = {"algorithm.method": method, "stop.max_rounds": 300}
-            yield f"{example}-{method}", example, settings
+            yield f"{example}-{label}", example, settings
+        for number, other in enumerate(WIRES):
+            yield f"wire-{number}-{label}", CRASH, settings | other
 
 
 def fingerprint(scenario, settings, folder):

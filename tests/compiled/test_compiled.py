@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from tests.support import own_methods
 from tests.support.wheel import ROOT
 
 SITE = ROOT / "build" / "compiled"
@@ -39,6 +40,7 @@ def test_the_logs_are_those_of_the_source_byte_for_byte(tmp_path):
     assert compiled["engine"].endswith(".so")
     assert all(logs > 2 for _, _, logs, _ in plain["runs"].values())
     assert compiled["runs"] == plain["runs"]
+    assert compiled["runs"]["lossy-Relinking"][0] != "failed"
 
 
 def test_real_processes_converge(tmp_path):
@@ -46,6 +48,13 @@ def test_real_processes_converge(tmp_path):
     summary = json.loads(output(start(SITE, tmp_path, *arguments)))
     assert summary["status"] == "converged"
     assert summary["reference"]["error"] < 1e-4
+
+
+def test_a_users_method_converges_on_real_processes(tmp_path):
+    method = f"--set=algorithm.method={own_methods.__file__}:Relinking"
+    arguments = "-m", "swarm", "run", "demo", method, "--set=algorithm.alpha=1", "--json"
+    summary = json.loads(output(start(SITE, tmp_path, *arguments)))
+    assert summary["solution"] == pytest.approx([3, 2], abs=1e-3)
 
 
 def test_the_version_says_which_build_this_is(tmp_path):
