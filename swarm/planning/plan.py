@@ -15,12 +15,12 @@ from swarm.designs.threads import one_thread
 from swarm.designs.turns import lead_time
 from swarm.errors import InputError
 from swarm.formatting import format_duration
+from swarm.network.survey import survey
 from swarm.planning.method import check_gradient, method_class
 from swarm.planning.specs import make_specs
 from swarm.planning.topology import wire
 from swarm.planning.wire import blame_codec, codec_spec, value_bits
 from swarm.problems.base import Problem
-from swarm.scenario.compile import survey
 from swarm.scenario.model import Scenario
 from swarm_agents.spec import AgentSpec
 from swarm_broker.network import NetworkSpec

@@ -169,6 +169,8 @@ class Splitting(Method):
         self.edges |= self.current_edges()
         two_way = {j for j, w in self.mixing.items() if w}
         self.owned = [j for j in self.mixing if j in two_way and j in near.earlier]
+        if not self.owned:
+            self.history.clear()
         self.fed = [j for j in self.mixing if j not in two_way and j not in near.earlier]
         self.senders = [j for j in self.mixing if j not in self.fed]
         edges = [self.edges.get(j) or self.new_edge(j) for j in self.senders]

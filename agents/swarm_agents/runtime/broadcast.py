@@ -21,6 +21,8 @@ from swarm_broker.packets import Delivery
 
 QUIET_BEATS: Final = 3
 """On a channel a heartbeat is about one turn, and an agent may keep quiet for so many."""
+TRIES_A_BEAT: Final = 3
+"""How often a silent neighbour is asked in a heartbeat, if turns come that fast."""
 MOST_LEAD: Final = 64
 """Rounds that an agent goes on without a neighbour. It must remember each for that neighbour."""
 
@@ -62,6 +64,8 @@ class Broadcast(Neighbours):
         # A question and its answer must both get through. False alarms are held to one in 10,000.
         unanswered = min(1 - (1 - max(spec.loss, 0.1)) ** 2, 0.93)
         turns = math.log(1e-4) / math.log(unanswered)
+        frames = (self.spec.suspect_after or 1.0) / PATROLS / max(self.spec.round_time, 1e-9)
+        turns /= min(max(frames, 1), TRIES_A_BEAT)
         link.limit = max(PATROLS, self.doubt + math.ceil(turns) if self.spec.channel else 0)
         if spec.peer in self.streams:  # A round that has been sent must never change.
             self._forget_peer(spec.peer)

@@ -13,7 +13,7 @@ import numpy as np
 
 from swarm_agents.methods.base import Heard, Method
 from swarm_agents.runtime.agent import Agent
-from swarm_agents.runtime.broadcast import QUIET_BEATS, Broadcast
+from swarm_agents.runtime.broadcast import QUIET_BEATS, TRIES_A_BEAT, Broadcast
 from swarm_agents.runtime.checks import SparingEcho, quarter_octaves
 from swarm_agents.runtime.iteration import Outgoing
 from swarm_agents.runtime.links import NOTHING, Link
@@ -77,10 +77,14 @@ class Turns(Agent):
         if now >= self.retry_at and not self.channel:
             self.granted = True
             self.turns += 1
-            pause = self.span * 1.5 ** min(max(self.waited - 3, 0), 40)
-            self.pause = min(pause, max(self.span, self.heartbeat / 3))
+            self.pause = self._backed_off(3)
             self.retry_at = now + self.pause
         self.advance(now)
+
+    def _backed_off(self, tries: int) -> float:
+        """How long to wait for an answer. It grows after so many `tries` in vain."""
+        pause: float = self.span * 1.5 ** min(max(self.waited - tries, 0), 40)
+        return min(pause, max(self.span, self.heartbeat / TRIES_A_BEAT))
 
     def _patrol(self, now: float) -> None:
         links = self.links
@@ -248,11 +252,12 @@ class Turns(Agent):
             count = min(MOST_PACKETS, int(0.35 / loss)) if loss else MOST_PACKETS
             room = self.channel.packet * max(1, count >> links.transfers.setbacks)
             body, values = self._compose(now, table, room)
-            self.retry_at = now + self.span
+            self.retry_at = now + self._backed_off(IDLE_TURNS)
         self.waited += overdue and not self.unsent
         self.turns_idle += 1
         self.granted = self.unsent = self.beat_due = False
-        self.requested = self.wants_turns() or (speaks and any(map(self._awaits, table)))
+        expects = speaks and self.waited < IDLE_TURNS and any(map(self._awaits, table))
+        self.requested = self.wants_turns() or expects
         hearers: Iterable[int] = links.links
         if self.spec.roaming and links.mended:
             hearers = self.spec.radio or [peer for peer in range(len(self.spec.rank)) if peer != me]
