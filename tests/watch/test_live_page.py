@@ -117,6 +117,9 @@ def test_a_finished_run_replays_with_its_moves_and_faults(browser, tmp_path):
 
         assert (scout_at("0"), scout_at("1")) == ([0, 0], [60, 0])
         assert scout_at("0.4")[1] > 30
+        page.click('[data-agent="1"]')
+        page.select_option("#neighbours", label="to bravo")
+        assert page.inner_text("#chosen") == "Link alfa \N{EN DASH} bravo"
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 

@@ -5,6 +5,7 @@ from itertools import combinations
 from typing import Any
 
 import networkx as nx
+import numpy as np
 
 from swarm.designs.drawing import lay_out
 from swarm.results.downsampling import evenly, rounded
@@ -64,4 +65,8 @@ def _layout(count: int, links: list[Pair]) -> list[list[float]]:
     """Places for agents that have none. Without links they stand on a circle."""
     graph = nx.empty_graph(count)
     graph.add_edges_from(links)
-    return [list(place) for place in lay_out(graph).tolist()] if graph else []
+    places = lay_out(graph) if count else np.empty((0, 2))
+    if links and count > 4:
+        # Lay the drawing's longest direction along the page.
+        places = places @ np.linalg.svd(places - places.mean(axis=0), full_matrices=False)[2].T
+    return [list(place) for place in places.tolist()]

@@ -14,7 +14,12 @@ const LINK_STYLES = {
   down: { stroke: RED, width: 2, dash: "7 5", name: "link down" },
 };
 const HALOS = { sending: "#f5a700", collision: RED };
-const MOST_NAMED = 50;
+/** The most agents for which arcs and trails are drawn. */
+const MOST_DETAILED = 50;
+/** The usual distance from an agent to the nearest other, at the start. */
+const SPACING = MAP.places
+  .map(([x, y]) => MAP.places.reduce((least, [u, v]) => Math.min(least, Math.hypot(u - x, v - y) || Infinity), Infinity))
+  .sort((a, b) => a - b)[MAP.places.length >> 1];
 
 function setAll(element, attributes) {
   element.shown ??= {};
@@ -96,7 +101,7 @@ class SwarmMap {
     if (moved.includes(true)) {
       // An arc depends on where everyone is, and a line only on its ends.
       for (const link of this.#routes.keys()) {
-        if (AGENTS.length <= MOST_NAMED || moved[link.a] || moved[link.b]) this.#routes.delete(link);
+        if (AGENTS.length <= MOST_DETAILED || moved[link.a] || moved[link.b]) this.#routes.delete(link);
       }
     }
     this.points = points;
@@ -111,7 +116,7 @@ class SwarmMap {
   route(link) {
     if (!this.#routes.has(link)) {
       const [from, to] = [this.points[link.a], this.points[link.b]];
-      const blocked = AGENTS.length <= MOST_NAMED && this.points.some((point, id) => (
+      const blocked = AGENTS.length <= MOST_DETAILED && this.points.some((point, id) => (
         id !== link.a && id !== link.b && distanceToLine(point, [from, to]) < 4));
       const [dx, dy] = [to[0] - from[0], to[1] - from[1]];
       const points = !blocked ? [from, to] : Array.from({ length: 13 }, (_, step) => {
@@ -140,7 +145,8 @@ class SwarmMap {
     const fit = Math.min((width - 70) / (right - left), (tall - 60) / (top - bottom));
     this.size = { width, height, tall };
     this.scale = zoom * (Number.isFinite(fit) ? fit : 1);
-    this.radius = Math.round(Math.min(8, Math.max(2, 0.11 * zoom * Math.sqrt((width * tall) / AGENTS.length))));
+    this.radius = Math.round(Math.min(8, Math.max(2, Math.max(0.2 * SPACING * this.scale, 60 / AGENTS.length))));
+    this.named = AGENTS.length <= 16 || SPACING * this.scale > 34;
     this.toScreen = ([east, north]) => [
       Math.round(10 * (width / 2 + x + this.scale * (east - (left + right) / 2))) / 10,
       Math.round(10 * (tall / 2 + 6 + y - this.scale * (north - (bottom + top) / 2))) / 10,
@@ -163,7 +169,7 @@ class SwarmMap {
   }
 
   #drawTrails() {
-    const trails = (AGENTS.length <= MOST_NAMED ? AGENTS : []).map(({ id, move }) => {
+    const trails = (AGENTS.length <= MOST_DETAILED ? AGENTS : []).map(({ id, move }) => {
       const end = move.index(this.state.time) + 1;
       const passed = move.values.slice(Math.max(0, end - 30), end).map((leg) => this.toScreen(leg));
       return end ? `M${[...passed, this.points[id]].join(" ")}` : "";
@@ -174,16 +180,16 @@ class SwarmMap {
   #drawAgent({ state, air, progress }, id) {
     const { group, halo, ring, body, label } = this.dots[id];
     const r = this.radius;
-    const named = AGENTS.length <= MOST_NAMED * this.#view.zoom ** 2 * (this.size.width < 480 ? 0.5 : 1);
+    const named = this.named || this.selected?.agent === id;
     const [x, y] = this.points[id];
-    const look = `${x} ${y} ${r} ${state} ${air} ${progress} ${named || this.selected?.agent === id}`;
+    const look = `${x} ${y} ${r} ${state} ${air} ${progress} ${named}`;
     if (look === group.look) return;
     group.look = look;
     setAll(group, { transform: `translate(${x} ${y})`, "data-state": state });
     setAll(halo, { r: air ? 2 * r + 6 : 0, fill: HALOS[air] ?? "none", "fill-opacity": 0.5 });
     setAll(ring, { r: 1.3 * r + 0.5, "stroke-width": 0.4 * r, "stroke-dasharray": `${progress.toFixed(2)} 1` });
     setAll(body, agentShape(state, r));
-    setAll(label, { y: -1.5 * r - 5, display: named || this.selected?.agent === id ? "inline" : "none" });
+    setAll(label, { y: -1.5 * r - 5, display: named ? "inline" : "none" });
   }
 
   /** It lies inside the picture, so that an exported one stands alone. */

@@ -35,6 +35,12 @@ class Panel {
       const loss = byId("loss").valueAsNumber / 100;
       this.#act({ action: "loss", loss, ...this.target }, `Set the loss on ${this.scope} to ${percent(loss)}`);
     });
+    byId("neighbours").addEventListener("input", ({ target }) => {
+      if (!target.value) return;
+      map.selected = { link: LINKS.get(target.value) };
+      map.show(map.state);
+      this.show();
+    });
     setInterval(() => this.#showLog(), LOG_MS);
   }
 
@@ -57,7 +63,18 @@ class Panel {
     }
     byId("actions").hidden = !this.steers;
     byId("agent-log").hidden = agent === undefined;
+    this.#listLinks(agent);
     if (agent !== this.#shown.agent) this.#showLog();
+  }
+
+  /** On a crowded map, or by keyboard, this is the way to a link. */
+  #listLinks(agent) {
+    byId("neighbours").hidden = agent === undefined;
+    if (agent === this.listed) return;
+    this.listed = agent;
+    const own = [...LINKS].filter(([, { a, b }]) => a === agent || b === agent);
+    const options = own.map(([key, { a, b }]) => new Option(`to ${DATA.names[a + b - agent]}`, key));
+    byId("neighbours").replaceChildren(new Option("its links", ""), ...options);
   }
 
   #offer(title, about, target, scope, [action, button, done]) {
