@@ -130,6 +130,12 @@ def test_an_unknown_unit_is_pointed_out(tmp_path):
     assert load(tmp_path, FOUR + "compute: {file: t.csv, unit: ms}").compute[0] == 0.005
 
 
+def test_a_column_of_names_left_empty_does_not_hide_the_header(tmp_path):
+    scenario = load(tmp_path, FOUR + "compute: t.csv", t="name,time (ms)\n,5\n,5\n,2\n,9\n")
+    assert scenario.compute == [0.005, 0.005, 0.002, 0.009]
+    assert "column name has an empty cell" in scenario.warnings[0]
+
+
 def test_percentages_in_heads(tmp_path):
     wta = "problem: {kind: wta, values: [1, 2], probabilities: t.csv}"
     assert load(tmp_path, wta, t="A (%),B (%)\n70,5%\n").problem.probabilities == [[0.7, 0.05]]

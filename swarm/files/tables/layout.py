@@ -4,7 +4,7 @@ Nothing that could be data is set aside without a record in `Table.aside`.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from swarm.errors import InputError
 from swarm.files.limits import MAX_NUMBERS
@@ -65,6 +65,10 @@ def unindented(rows: list[Row]) -> tuple[list[Row], int]:
             indent = next(k for k, cell in enumerate(row.cells) if cell)
             if (margin := indent if margin is None else min(margin, indent)) == 0:
                 break
+    # A header may begin over a column that was left empty.
+    for row in takewhile(lambda row: is_heading(row.cells), rows) if margin else ():
+        if margin and any(row.cells[:margin]) and any(row.cells[margin:]):
+            margin = next(k for k, cell in enumerate(row.cells) if cell)
     if not margin:
         return rows, 0
     return [
