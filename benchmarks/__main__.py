@@ -8,10 +8,14 @@ import sys
 NAMES = (
     "startup",
     "simulator",
+    "channel",
+    "watching",
+    "large_inputs",
     "mqtt_rounds",
     "mqtt_scale",
     "price_prox",
     "qp_prox",
+    "lp_prox",
     "direct_solver",
     "auto_design",
     "lossy",
@@ -20,6 +24,9 @@ NAMES = (
     "steps",
     "campaign",
     "unit_commitment",
+    "coupled",
+    "scenario_growth",
+    "unchecked",
     "study",
 )
 

@@ -4,17 +4,17 @@
 public 50 x 100 assignment instance, if it is beside the checkout.
 """
 
-from pathlib import Path
 from statistics import median
 
 import numpy as np
 
 import swarm
+from benchmarks.public_data import DATA, skipped
 from swarm.problems.wta.instance import read_instance
 from tests.support.assignment import RANDOM, cost_of, integer_optimum
 
 INSTANCES = 100
-PUBLIC = Path(__file__).resolve().parents[2] / "shared" / "data" / "wta_50x100x1.txt"
+PUBLIC = DATA / "wta_50x100x1.txt"
 PUBLISHED = 1734.302278
 
 
@@ -48,21 +48,21 @@ def public(loss: float) -> str:
     cost = cost_of(fields | data, run.solution)
     return (
         f"| {loss:.0%} | {run.status} | {cost:.6f} | {run.bound:.6f} | {PUBLISHED} "
-        f"| at most 1872 | {run.details['nodes']} | {run.rounds} |"
+        f"| {run.details['nodes']} | {run.rounds} |"
     )
 
 
 def main() -> None:
-    print("| problem | loss | proven optimal | target | nodes: median / most | rounds |")
-    print("|---|---|---|---|---|---|")
+    print("| problem | loss | proven optimal | nodes: median / most | rounds |")
+    print("|---|---|---|---|---|")
     for kind in RANDOM:
         for loss in (0, 0.2):
             print(small(kind, loss), flush=True)
     if not PUBLIC.is_file():
-        print(f"\nSkipped the public instance: there is no ../shared/data/{PUBLIC.name}.")
+        print(skipped(PUBLIC))
         return
-    print("\n| loss | status | plan | bound | published optimum | target | nodes | rounds |")
-    print("|---|---|---|---|---|---|---|---|")
+    print("\n| loss | status | plan | bound | published optimum | nodes | rounds |")
+    print("|---|---|---|---|---|---|---|")
     for loss in (0, 0.2):
         print(public(loss), flush=True)
 

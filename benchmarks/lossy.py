@@ -27,7 +27,6 @@ def main() -> None:
         print(f"| `{mode}` | {loss} | {time:.2f} s | {time / clean[0]:.2f} | {size / 1e3:.0f} kB |")
     share = rows["auto", "30%"][0] / rows["lockstep", "30%"][0]
     print(f"\n`auto` takes {share:.2f} of the time of `lockstep`.")
-    print("Targets: at most 0.5, and at most 2.5 against no loss.")
 
 
 if __name__ == "__main__":

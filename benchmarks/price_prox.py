@@ -61,13 +61,13 @@ def compare(kind: str) -> str:
     difference = np.abs(prices - expected).max() / np.abs(expected).max()
     return (
         f"| `{kind}` | {ours * 1e6:.0f} µs | {theirs * 1e6:.0f} µs ({solver}) "
-        f"| {theirs / ours:.0f} | at least 20 | {difference:.0e} |"
+        f"| {theirs / ours:.0f} | {difference:.0e} |"
     )
 
 
 def main() -> None:
-    print("| prox | built in | CVXPY | ratio | target | largest relative difference |")
-    print("|---|---|---|---|---|---|")
+    print("| prox | built in | CVXPY | ratio | largest relative difference |")
+    print("|---|---|---|---|---|")
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         for kind in CASES:
             print(compare(kind))

@@ -9,12 +9,12 @@ from pathlib import Path
 
 SWARM = str(Path(sys.executable).with_name("swarm"))
 CASES = [
-    # arguments, repeats, target in seconds
-    ("--help", 15, 0.4),
-    ("run --help", 15, 0.4),
-    ("validate demo", 5, None),
-    ("run demo --engine sim", 5, None),
-    ("run demo", 3, 15),
+    # arguments, repeats
+    ("--help", 15),
+    ("run --help", 15),
+    ("validate demo", 5),
+    ("run demo --engine sim", 5),
+    ("run demo", 3),
 ]
 
 
@@ -31,13 +31,12 @@ def median_seconds(command: list[str], repeats: int) -> float:
 
 def main() -> None:
     bare = median_seconds([sys.executable, "-c", "pass"], 15)
-    print("| command | time | bare interpreter | ratio | target |")
-    print("|---|---|---|---|---|")
-    for arguments, repeats, target in CASES:
+    print("| command | time | bare interpreter | ratio |")
+    print("|---|---|---|---|")
+    for arguments, repeats in CASES:
         seconds = median_seconds([SWARM, *arguments.split()], repeats)
-        goal = f"under {target:g} s" if target else ""
         figures = f"{seconds:.3f} s | {bare:.3f} s | {seconds / bare:.1f}"
-        print(f"| `swarm {arguments}` | {figures} | {goal} |")
+        print(f"| `swarm {arguments}` | {figures} |")
 
 
 if __name__ == "__main__":

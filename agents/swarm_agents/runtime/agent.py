@@ -25,6 +25,7 @@ FULL_LOG: Final = 3200
 """The swarm logs about so many solves one by one. Then it logs every second round, and so on."""
 HEAD_START: Final = 6
 """How far ahead lies the round that agents take up after a repair, so that all can reach it."""
+STILL: Final = Motion()
 
 
 class Agent:
@@ -338,7 +339,7 @@ class Agent:
         self.out.changed |= self.state != before or verdict is not None
 
     def motion(self) -> Motion:
-        return self.iteration.method.motion()
+        return self.iteration.method.motion() if self.spec.adapt else STILL
 
     def report(self, now: float) -> None:
         """Send this agent's observation up the wave; or, at its root, start the next."""
