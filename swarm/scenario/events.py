@@ -17,6 +17,7 @@ _EXTRAS = {"one_way": "link_down", "factor": "slow", "to": "move", "over": "move
 MAX_MOVES = 20_000
 _FAST_CHANNEL = 500e3
 """Bits a second. Slower channels are given as much longer."""
+_TURNS = 20_000
 _MOST_TRIPS = 2_000
 
 
@@ -136,7 +137,10 @@ def time_allowed(
     usual: float, radio: RadioSettings, channel: ChannelSettings | None, events: Sequence[Event]
 ) -> float:
     """The default `stop.max_time`: more than the `usual` where the network makes rounds slow."""
-    allowed = max(usual, radio.duration, usual * _FAST_CHANNEL / channel.rate if channel else 0.0)
+    allowed = max(usual, radio.duration)
+    if channel is not None:
+        pauses = [t for t in (channel.slot, channel.guard, channel.backoff) if isinstance(t, float)]
+        allowed = max(allowed, usual * _FAST_CHANNEL / channel.rate, *(_TURNS * t for t in pauses))
     moves = [event for event in events if event.move is not None]
     if moves and not radio.starts_connected():
         trips = (e.at + (e.over or 0) + (e.every or 0) * (e.times or _MOST_TRIPS) for e in moves)

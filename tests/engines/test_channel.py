@@ -47,6 +47,12 @@ def test_a_swarm_converges_and_the_books_balance(tmp_path, engine, access):
             assert all(a[1] + 0.001 <= b[0] + 1e-9 for a, b in itertools.pairwise(heard))
 
 
+@pytest.mark.parametrize("agents", [2, 3, 4])
+def test_where_all_hear_each_other_the_run_is_no_shorter_than_its_airtime(agents):
+    result = swarm.run(quadratic(agents, channel={"rate": 1200}, compute=0), "sim")
+    assert 0.8 * result.time < result.air["seconds"] <= result.time * (1 + 1e-12)
+
+
 def test_a_channel_needs_one_network_layer():
     for networks in (0, 2):
         with pytest.raises(swarm.InputError, match="exactly one network layer"):

@@ -26,6 +26,8 @@ LIBRARY = [
     "satellite_latency",
     "acoustic_bandwidth",
     "ferry",
+    "acoustic_channel",
+    "radio_mesh",
     "straggler",
     "partition_and_heal",
     "attrition",

@@ -68,7 +68,7 @@ class Talk:
                 size = self.size(agent) if callable(self.size) else self.size
                 peers = (self.peers or self.spec.hearers)(agent)
                 network.send(now, agent, message(agent, bytes(size), peers, value_bytes=size // 2))
-        self.air, self.records = network.air(), network.last_records(seconds)
+        self.records, self.air = network.last_records(seconds), network.air()
         return self
 
     def links(self):

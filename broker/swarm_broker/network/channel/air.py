@@ -63,9 +63,12 @@ class Air:
         self._of[sender].append(new)
         self.transmissions += 1
         heappush(self._passing, (new.clear, self.transmissions, new))
-        self._packets[sender] += new.packets
-        self._bytes[sender] += new.size
-        self._values[sender] += new.value_bytes
+        self._book(new, 1)
+
+    def _book(self, sent: Transmission, sign: int) -> None:
+        self._packets[sent.sender] += sign * sent.packets
+        self._bytes[sent.sender] += sign * sent.size
+        self._values[sent.sender] += sign * sent.value_bytes
 
     def collides(self, wanted: Transmission, receiver: int) -> bool:
         """Whether any packet has met another at `receiver`, or found it sending. It is counted."""
@@ -100,10 +103,12 @@ class Air:
                     until = max(until, heard.end + delay + self._channel.guard)
         return until
 
-    def counts(self) -> dict[str, int]:
+    def counts(self, now: float) -> dict[str, int]:
+        """A message counts once it has been sent in full, so airtime never runs ahead of time."""
+        unfinished = [sent for _, _, sent in self._passing if sent.end > now]
         return {
-            "packets": sum(self._packets),
-            "bytes": sum(self._bytes),
+            "packets": sum(self._packets) - sum([sent.packets for sent in unfinished]),
+            "bytes": sum(self._bytes) - sum([sent.size for sent in unfinished]),
             "collisions": sum(self._collisions),
         }
 
@@ -117,6 +122,10 @@ class Air:
         return [sent.row() for _, _, sent in self._passing]
 
     def last_records(self, now: float) -> list[Record]:
+        for _, _, sent in self._passing:
+            if sent.end > now:
+                self._book(sent, -1)
+        self._passing = sorted([entry for entry in self._passing if entry[2].end <= now])
         self._retire(math.inf)
         channel, records = self._channel, self.records(now)
         for agent, (packets, size) in enumerate(zip(self._packets, self._bytes, strict=True)):

@@ -42,8 +42,8 @@ class Aloha(Access):
 
     def polled(self, now: float, agent: int) -> None:
         modems = self.modems
-        if not modems.holds(agent):
-            self._back_off(now, now, agent)
+        if not modems.holds(agent):  # As under TDMA, passing takes an empty packet's time.
+            self._back_off(now, now + self.channel.detection, agent)
         elif (until := self.busy_until(now, agent)) > now:
             self._back_off(now, until, agent)
         else:

@@ -59,7 +59,7 @@ class Medium(Network):
         self._modems = [_Modem() for _ in range(conditions.spec.agents)]
         self._patience = channel.lead + channel.detection + _PATIENCE * slack
         self._calendar: list[tuple[float, int, Callable[[float, Any], None], Any]] = []
-        self._entries = 0
+        self._entries, self._now = 0, 0.0
         self._cancelled: set[int] = set()
         self._arrived: defaultdict[int, list[Delivery]] = defaultdict(list)
         self._access = ACCESS[channel.access](self)
@@ -89,14 +89,17 @@ class Medium(Network):
                 sent += state.sent
                 delivered += state.delivered
                 dropped += state.dropped
-        size = self.on_air.counts()["bytes"]
+        size = self._carried()["bytes"]
         return {"sent": sent, "delivered": delivered, "dropped": dropped, "bytes": size}
 
     def counts(self) -> dict[str, int]:
-        return self.traffic() | self.on_air.counts()
+        return self.traffic() | self._carried()
 
     def air(self) -> dict[str, float] | None:
-        return self.conditions.spec.air(self.on_air.counts())
+        return self.conditions.spec.air(self._carried())
+
+    def _carried(self) -> dict[str, int]:
+        return self.on_air.counts(max(self._now, self.conditions.now))
 
     def records(self, now: float) -> list[Record]:
         return self.on_air.records(now)
@@ -274,7 +277,7 @@ class Medium(Network):
             action(time, argument)
 
     def _look_ahead(self, now: float) -> None:
-        calendar = self._calendar
+        calendar, self._now = self._calendar, now
         while calendar and calendar[0][1] in self._cancelled:
             self._cancelled.remove(heappop(calendar)[1])
         self.upcoming = now if self._arrived else calendar[0][0] if calendar else math.inf

@@ -18,9 +18,10 @@ def standing(*places):
 def test_the_books_balance(access):
     spec = spec_of(nx.cycle_graph(6), {"loss": 0.1, "latency": 0.01}, access=access)
     talk = Talk(spec, size=300).run(100)
-    count = len(talk.sent)
+    finished = [sent for sent in talk.sent if sent.end <= 100]
+    count = len(finished)
     assert (talk.air["packets"], talk.air["bytes"]) == (3 * count, 324 * count)
-    assert talk.air["seconds"] == pytest.approx(sum(sent.end - sent.start for sent in talk.sent))
+    assert talk.air["seconds"] == pytest.approx(sum(sent.end - sent.start for sent in finished))
     assert talk.air["seconds"] == 8 * talk.air["bytes"] / RATE
     agents = [record for record in talk.records if record["event"] == "airtime"]
     totals = {key: sum(record[key] for record in agents) for key in agents[0] if key != "event"}
@@ -29,7 +30,7 @@ def test_the_books_balance(access):
     assert len(logged) == count
     assert sum(row[5] for row in logged) == totals["collisions"] == talk.air["collisions"]
     traffic = talk.network.traffic()
-    assert (traffic["sent"], traffic["bytes"]) == (2 * count, talk.air["bytes"])
+    assert (traffic["sent"], traffic["bytes"]) == (2 * len(talk.sent), talk.air["bytes"])
     assert 0 <= traffic["sent"] - traffic["delivered"] - traffic["dropped"] <= 12
     assert traffic["dropped"] == talk.lost("link") + talk.lost("collision")
 
