@@ -17,7 +17,7 @@ HAS_MPI = find_spec("mpi4py") and (
 ENGINES = [
     "sim",
     "mqtt",
-    pytest.param("mpi", marks=pytest.mark.skipif(not HAS_MPI, reason="there is no MPI")),
+    pytest.param("mpi", marks=[pytest.mark.slow, pytest.mark.skipif(not HAS_MPI, reason="no MPI")]),
 ]
 
 

@@ -167,3 +167,36 @@ def test_an_unscripted_loss_can_be_taken_back():
     match.conditions.revoke(loss)
     assert match.agree([0, 1, 2]).at(2) is None
     assert match.agree(ALL).at(3) == "converged"
+
+
+def test_one_diverged_verdict_ends_the_run_at_once():
+    match = Match({"at": 50, "crash": 0})
+    match.agree([2], status="diverged", detail={"message": "Agent 2 blew up."})
+    assert (match.at(1), match.ending.message) == ("diverged", "Agent 2 blew up.")
+
+
+FERRY = (
+    {"at": 1, "move": 3, "to": [10], "every": 4, "times": 5},
+    {"at": 3, "move": 3, "to": [1], "every": 4, "times": 5},
+)
+APART = {"positions": [[0], [-1], [11], [1]], "range": 1.5}
+
+
+def test_a_swarm_that_a_ferry_joins_need_never_be_connected():
+    match = Match(*FERRY, radio=APART)
+    assert match.agree([0, 1, 3]).agree([2]).at(0.5) is None
+    assert match.referee.final(0.5)
+    assert match.agree(ALL).at(2) == "converged"
+    assert match.outcome().parts == [ALL]
+
+
+def test_it_is_partitioned_once_the_ferry_has_stopped_for_good():
+    match = Match(*FERRY, radio=APART).agree([0, 1, 3]).agree([2])
+    assert (match.at(18), match.at(19.5)) == (None, "partitioned")
+    assert match.outcome().parts == [[0, 1, 3], [2]]
+
+
+def test_a_ferry_does_not_excuse_a_crash_that_is_still_to_come():
+    match = Match(*FERRY, {"at": 6, "crash": 1}, radio=APART).agree(ALL)
+    assert (match.at(2), match.at(7)) == (None, None)
+    assert match.agree([0, 2, 3]).at(8) == "converged"

@@ -1,4 +1,5 @@
 import asyncio
+import itertools
 import time
 
 import numpy as np
@@ -83,8 +84,9 @@ def test_solves_take_their_agents_time_and_the_scripts_factor(tmp_path):
 def in_each_solve(monkeypatch, effect):
     def build(spec, *arguments):
         built = machine.build(spec, *arguments)
-        prox = built.goal.prox
-        built.goal.prox = lambda y, step: effect(spec.id, built.round) or prox(y, step)
+        goal, solves = built.echo.goal, itertools.count()
+        prox = goal.prox
+        goal.prox = lambda y, step: effect(spec.id, next(solves)) or prox(y, step)
         return built
 
     monkeypatch.setattr(sim, "build", build)
@@ -98,7 +100,7 @@ def test_measured_solves_take_the_processor_time_they_use(tmp_path, monkeypatch)
 
     in_each_solve(monkeypatch, burn)
     simulate(plan_of(compute="measured", stop={"max_rounds": 4}), tmp_path)
-    assert all(r["solve"] >= 0.006 for r in read_log(tmp_path / "agents/3.jsonl", "round"))
+    assert min(r["solve"] for r in read_log(tmp_path / "agents/3.jsonl", "round")) >= 0.006
 
 
 @pytest.mark.parametrize("error", [RuntimeError("no pivot"), SystemExit("no pivot")])

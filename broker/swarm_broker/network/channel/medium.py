@@ -108,6 +108,7 @@ class Medium(Network):
         return self.on_air.passing()
 
     def last_records(self, now: float) -> list[Record]:
+        self._now = now
         return self.on_air.last_records(now) + super().last_records(now)
 
     def at(self, time: float, action: Callable[[float, Any], None], argument: Any) -> None:
