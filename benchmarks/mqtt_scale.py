@@ -17,6 +17,7 @@ from typing import Any
 import psutil
 
 from benchmarks.branch_and_bound import PUBLIC
+from benchmarks.public_data import skipped
 
 RELAXED_OPTIMUM = 622.598134
 LOSSY = {"latency": "5ms", "loss": 0.1}
@@ -67,7 +68,7 @@ def main() -> None:
     hundred = {"kind": "quadratic", "generate": {"agents": 100, "size": 10}}
     show("`quadratic`, 100 processes", {"problem": hundred, "network": LOSSY})
     if not PUBLIC.exists():
-        print(f"\nSkipped the public instance: there is no ../shared/data/{PUBLIC.name}.")
+        print(skipped(PUBLIC))
         return
     scenario = {"problem": {"kind": "wta", "file": str(PUBLIC)}, "network": LOSSY}
     for tolerance in ("1e-4", "1e-6"):
