@@ -61,6 +61,7 @@ def test_variables_keep_their_shapes_and_a_lost_agent_has_none():
     assert result.bound <= 6 == pytest.approx(result.objective, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_change_of_the_bounds_is_followed():
     events = [{"at": 0.5, "change": {"lower.0": 35}}]
     result = run("producer", 4, {"events": events}, lower=[5])
@@ -74,6 +75,7 @@ def test_a_plan_that_breaks_the_bounds_has_no_objective():
 
 
 @pytest.mark.parametrize("limit", [None, 1e9])
+@pytest.mark.slow
 def test_linear_costs_without_useful_limits_still_give_the_price(limit):
     result = run("grid", 4, lower=0, upper=0, arguments={"limit": limit})
     assert result.converged
@@ -90,6 +92,7 @@ def test_limits_that_stand_for_none_and_bounds_near_zero_do_not_mislead(upper, l
     assert (result.objective, result.reference["objective"]) == pytest.approx((best, best), 1e-5)
 
 
+@pytest.mark.slow
 def test_rates_in_bits_a_second():
     result = run("consumer", 3, reference=True, upper=[12e9, 1])
     best = np.log([2e9, 4e9, 6e9]) @ [1, 2, 3]
@@ -97,6 +100,7 @@ def test_rates_in_bits_a_second():
     assert result.details["prices"][0] == pytest.approx(0.5e-9, rel=1e-4, abs=0)
 
 
+@pytest.mark.slow
 def test_a_logarithm_without_a_bound_is_not_called_converged():
     assert run("consumer", 2, {"stop.max_rounds": 30}, lower=[1, 0]).status != "converged"
 

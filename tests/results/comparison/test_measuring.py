@@ -103,6 +103,7 @@ def test_tuning_matches_trying_the_whole_grid():
     assert least < trial.run(8).summary["time"] / 2
 
 
+@pytest.mark.slow
 def test_tuning_also_weighs_the_relaxation_and_a_fixed_step():
     chosen = variant("admm", target=1e-4)
     trial, best = Trial(chosen, 0), tune(chosen, [0])
@@ -111,6 +112,7 @@ def test_tuning_also_weighs_the_relaxation_and_a_fixed_step():
     assert trial.run(**best).summary["time"] <= least
 
 
+@pytest.mark.slow
 def test_a_step_that_the_scenario_gives_as_a_number_is_tuned_too():
     chosen = variant(target=1e-3, algorithm={"alpha": 40, "gamma": 0.9})
     trial, best = Trial(chosen, 0), tune(chosen, [0])

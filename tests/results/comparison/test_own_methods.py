@@ -78,6 +78,7 @@ def test_a_slip_in_the_name_is_refused_before_any_run(tmp_path, monkeypatch, nam
     assert words in result.err
 
 
+@pytest.mark.slow
 def test_its_step_is_tuned_and_its_file_is_kept_and_guarded(tmp_path):
     file, out = mine(tmp_path), tmp_path / "out"
     named = f"{file}:Tracking"
