@@ -133,7 +133,7 @@ class SwarmMap {
     const [halo, ring, body] = ["circle", "circle", "path"].map((tag) => svgIn(group, tag));
     setAll(ring, { fill: "none", stroke: SERIES[2], pathLength: 1, transform: "rotate(-90)" });
     const label = svgIn(group, "text", { "text-anchor": "middle", stroke: "#fff", "stroke-width": 3, "paint-order": "stroke" });
-    label.textContent = DATA.names[id].length > 18 ? `${DATA.names[id].slice(0, 16)}...` : DATA.names[id];
+    label.textContent = DATA.names[id].length > 22 ? `${DATA.names[id].slice(0, 20)}...` : DATA.names[id];
     return { group, halo, ring, body, label };
   }
 
