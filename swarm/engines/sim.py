@@ -148,7 +148,8 @@ class Simulation:
         self._acting = 0
         self._idle_steps = 0
         self._quiet_at = _QUIET_SECONDS
-        self._skipped = 0.0
+        self._skipped = self._held_until = 0.0
+        self._shared = plan.network.channel is not None
         self._observer = observer
         self._look_at = 0.0 if observer else math.inf
         self._traffic_gap = max(plan.specs[0].round_time, 1e-4)
@@ -188,7 +189,7 @@ class Simulation:
                 platforms[self._acting].journal.write(record)
                 return referee.failure(self._acting, record["message"])
             upcoming = network.upcoming
-            plain = upcoming < math.inf or now < self._quiet_at
+            plain = now < self._quiet_at or (upcoming < math.inf and not self._shared)
             if times[0] < upcoming:
                 upcoming = times[0]
             plain = plain and not referee.stale and referee.judged == conditions.edition
@@ -230,6 +231,8 @@ class Simulation:
         if out.changed:
             out.changed = False
             self._referee.report(machine.status())
+            if self._held_until > now and not self._referee.at_rest(now):
+                self._release_timers()
         if (job := out.job) is not None:
             out.job = None
             if (seconds := platform.compute) is None:
@@ -241,8 +244,8 @@ class Simulation:
             platform.solved_at = now + seconds * self._conditions.faults.slowdown[platform.id]
             self._schedule(platform.solved_at, platform)
         # A timer that is put off keeps its place in the agenda, and is set again from there.
-        if out.wake < platform.alarm:
-            platform.alarm = max(out.wake, now)
+        if out.wake < platform.alarm and self._held_until < platform.alarm:
+            platform.alarm = max(out.wake, now, self._held_until)
             self._schedule(platform.alarm, platform)
 
     def _schedule(self, at: float, platform: _Platform) -> None:
@@ -255,7 +258,7 @@ class Simulation:
     def _move_on(self) -> Ending | None:
         """Set the clock to the next instant at which something happens."""
         upcoming = self._network.upcoming
-        if upcoming == math.inf and self.now >= self._quiet_at:
+        if self.now >= self._quiet_at and (upcoming == math.inf or self._shared):
             self._skip_quiet_wait()
         upcoming = min(upcoming, self._times[0], self._conditions.next_time, self._max_time)
         if upcoming <= self.now:
@@ -280,17 +283,26 @@ class Simulation:
     def _skip_quiet_wait(self) -> None:
         """If settled agents would only trade heartbeats until a far event, hold their timers.
 
-        No message may be under way. Agents count silence in timer calls, so they suspect no one.
+        Agents count silence in timer calls, so they suspect no one. A slow channel is never empty
+        of heartbeats, so there the last ones are still delivered, and may end the hold.
         """
         self._quiet_at = self.now + _QUIET_SECONDS
         until = min(self._conditions.next_time, self._max_time) - _QUIET_SECONDS
         if until > self._quiet_at and self._referee.at_rest(self.now):
             self._skipped += until - self.now
-            self._quiet_at = until
+            self._quiet_at = self._held_until = until
             for platform in self._platforms:
                 if platform.alarm < until:
                     platform.alarm = until
                     self._schedule(until, platform)
+
+    def _release_timers(self) -> None:
+        self._skipped -= self._held_until - self.now
+        self._held_until, self._quiet_at = 0.0, self.now + _QUIET_SECONDS
+        for platform in self._platforms:
+            if platform.machine is not None and platform.machine.out.wake < platform.alarm:
+                platform.alarm = max(platform.machine.out.wake, self.now)
+                self._schedule(platform.alarm, platform)
 
     def _start(self, platform: _Platform) -> None:
         if platform.machine is None and self._conditions.is_alive(platform.id):
@@ -303,6 +315,8 @@ class Simulation:
 
     def _obey(self, record: Record) -> None:
         """Carry out the script's crashes and restarts."""
+        if self._held_until > self.now:  # The live page has added an event.
+            self._release_timers()
         if record["event"] == "restart":
             self._to_start.append(self._platforms[record["agent"]])
         elif record["event"] == "crash":

@@ -74,3 +74,14 @@ def test_a_few_of_them_do_on_real_processes(shared_data):
     radio = {"trace": str(shared_data / "grenoble.k7.gz"), "nodes": [0, 7, 12, 18, 28, 35]}
     scenario = quadratic(6, radio=radio, channel={"rate": "250kbit/s"})
     assert solved(swarm.run(scenario, "mqtt", reference=True))
+
+
+@pytest.mark.parametrize("settings", [{"slot": "10ms"}, {"access": "csma"}, {"access": "aloha"}])
+def test_ten_idle_hours_are_not_simulated(settings):
+    events = [{"at": "10h", "change": {"centers.0": [8, 8]}}]
+    problem = {"kind": "quadratic", "centers": [[0, 0], [1, 2], [3, 1], [4, 5]]}
+    scenario = {"problem": problem, "channel": {"rate": 1200, **settings}, "events": events}
+    result = swarm.run(scenario, "sim")
+    assert result.solution == pytest.approx([4, 4], abs=1e-3)
+    assert result.time > 36_000
+    assert result.air["seconds"] < 1000
