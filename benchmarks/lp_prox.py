@@ -2,7 +2,7 @@
 
 Eight of storm's scenarios are drawn and solved. Each agent's points are then replayed through both
 versions, each in a process of its own, from a cold start and with the set-up inside the timing.
-It needs `../shared/data/smps/stormg2.cor`, or that file's path as an argument.
+It needs storm's SMPS files in `$SWARM_DATA/smps`, or the core's path as an argument.
 """
 
 import os
@@ -17,10 +17,11 @@ from unittest.mock import patch
 import numpy as np
 
 import swarm
+from benchmarks.public_data import DATA, skipped
 from benchmarks.release import ROOT, unpack
 from swarm_agents.solvers.conic import ProgramTerm
 
-STORM = ROOT.parent / "shared/data/smps/stormg2.cor"
+STORM = DATA / "smps/stormg2.cor"
 _REPLAY = """
 import importlib, pickle, sys, time
 import highspy, osqp
@@ -65,9 +66,12 @@ def replay(recorded: list[Any], module: str, *path: Path) -> tuple[Any, Any]:
 
 
 def main(core: Path = STORM) -> None:
+    if not core.is_file():
+        print(skipped(core))
+        return
     with tempfile.TemporaryDirectory() as folder:
-        if not core.is_file() or (release := unpack(Path(folder))) is None:
-            print(f"Skipped: this needs {core}, and the release in git.")
+        if (release := unpack(Path(folder))) is None:
+            print("Skipped: this needs the release in git.")
             return
         recorded = record(core)
         old, expected = replay(recorded, "agents.terms.conic", release)

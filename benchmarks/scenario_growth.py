@@ -8,7 +8,7 @@ of its simplex and interior-point methods counts. Neither side's time includes b
 Memory is a process's peak resident size, on Linux; an agent's is that of replaying its first calls.
 
 Storm's 27 scenarios come from three blocks. Here each demand takes its three values independently,
-so that samples do not repeat. This takes some minutes, and needs the files in `../shared/data`.
+so that samples do not repeat. This takes some minutes, and needs the files in `$SWARM_DATA`.
 """
 
 import math
@@ -25,27 +25,28 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-DATA = Path(__file__).resolve().parents[2] / "shared/data"
-COUNTS = {"storm": (8, 32, 128), "rts": (2, 4, 8)}
+from benchmarks.public_data import DATA, skipped
+
+FILES = {"storm": DATA / "smps/stormg2.cor", "rts": DATA / "rts_gmlc_2020-07-06.json"}
+COUNTS = {"storm": (8, 32, 128), "rts": (2, 4)}
 TOLERANCES = {"storm": 1e-6, "rts": 1e-3}
 _REPLAYED = 40
 
 
 def scenario_of(case: str, count: int, folder: Path) -> dict[str, Any]:
+    file = FILES[case]
     problem: dict[str, Any]
     if case == "rts":
-        file = DATA / "rts_gmlc_2020-07-06.json"
         problem = {"kind": "unit_commitment", "file": file, "scenarios": {"count": count}}
     else:
         lines, chance = ["STOCH storm", "INDEP DISCRETE"], ""
-        for words in map(str.split, (DATA / "smps/stormg2.sto").read_text().splitlines()):
+        for words in map(str.split, file.with_suffix(".sto").read_text().splitlines()):
             if words[0] == "BL":
                 chance = words[3]
             elif words[0] == "RHS":
                 lines.append(f" {' '.join(words)} {chance}")
         (stoch := folder / "storm.sto").write_text("\n".join([*lines, "ENDATA"]))
-        core = DATA / "smps/stormg2.cor"
-        problem = {"kind": "smps", "file": core, "stoch": stoch, "sample": count}
+        problem = {"kind": "smps", "file": file, "stoch": stoch, "sample": count}
     stop = {"tolerance": TOLERANCES[case], "max_time": "1h"}
     return {"problem": problem, "stop": stop, "compute": "measured", "network": {"latency": 0}}
 
@@ -147,12 +148,12 @@ def measure(case: str, count: int, folder: Path) -> str:
 
 
 def main(arguments: list[str]) -> None:
-    if not DATA.is_dir():
-        print(f"Skipped: there is no {DATA}.")
-        return
     print("| case | scenarios | swarm | HiGHS | ratio | error | an agent | launcher | HiGHS |")
     print("|---|---|---|---|---|---|---|---|---|")
     for case in arguments[:1] or COUNTS:
+        if not FILES[case].is_file():
+            print(skipped(FILES[case]))
+            continue
         for count in [*map(int, arguments[1:])] or COUNTS[case]:
             with tempfile.TemporaryDirectory() as folder:
                 print(measure(case, count, Path(folder)), flush=True)
