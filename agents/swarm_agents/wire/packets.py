@@ -145,7 +145,7 @@ def write_section(
 ) -> None:
     """All the fields of a `Section` but the entries, which follow if the form is `OWN`."""
     hears, life, acked, needs_key, receipt, note = section[:6]
-    behind = number - acked if acked <= number else -1
+    behind = number - acked
     if receipt is not None:
         lag = number - behind - receipt[0]
         receipt = None if receipt[0] < 0 and (lag or receipt[1]) else lag, receipt[1]
@@ -167,9 +167,14 @@ def _section_text(
     if standing is not None:
         bits.flag(standing[0])
         bits.count(standing[1])
-    if needs_key:
+    if needs_key or behind < -1:
         bits.count(_NEEDS_KEY, 1)
-    bits.count(_ACKS.index(behind) if behind < 2 else behind + 2, 1)
+    if behind < -1:  # That code twice: the neighbour is further ahead.
+        bits.count(_NEEDS_KEY, 1)
+        bits.flag(needs_key)
+        bits.count(-2 - behind)
+    else:
+        bits.count(_ACKS.index(behind) if behind < 2 else behind + 2, 1)
     if form == OWN:
         bits.flag(receipt is not None)
         bits.flag(note is not None)
@@ -264,7 +269,10 @@ def _section(
     code = bits.count(1)
     if needs_key := code == _NEEDS_KEY:
         code = bits.count(1)
-    acked = number - (_ACKS[code] if code < _NEEDS_KEY else code - 2)
+    if code == _NEEDS_KEY:
+        needs_key, acked = bits.flag(), number + 2 + bits.count()
+    else:
+        acked = number - (_ACKS[code] if code < _NEEDS_KEY else code - 2)
     receipt, note, has_receipt = None, None, form == RECEIPTS
     if form == OWN:
         has_receipt = bits.flag()
