@@ -74,13 +74,22 @@ def in_chromium(folder: Path, browser: Any) -> float:
     return _time(folder)
 
 
-def pictures_a_second(folder: Path, browser: Any, scenario: dict[str, Any]) -> float:
+def drawing(folder: Path, browser: Any, scenario: dict[str, Any]) -> tuple[float, float]:
+    """Pictures a second, and the page's processor seconds for each, its figures included."""
     with (
         watching(scenario, folder, "--engine", "sim") as command,
         opened(browser, command.address) as page,
     ):
         page.wait_for_function("() => player.time > 0.2")
-        return float(page.evaluate(_COUNT_FRAMES, SECONDS))
+        tools = page.context.new_cdp_session(page)
+        tools.send("Performance.enable")
+
+        def used() -> float:
+            metrics = tools.send("Performance.getMetrics")["metrics"]
+            return next(one["value"] for one in metrics if one["name"] == "ThreadTime")
+
+        before, rate = used(), page.evaluate(_COUNT_FRAMES, SECONDS)
+        return rate, (used() - before) / (rate * SECONDS)
 
 
 def main() -> None:
@@ -94,8 +103,8 @@ def main() -> None:
             )
             for k in range(TURNS)
         ]
-        few = pictures_a_second(root / "few", browser, SMALL)
-        many = pictures_a_second(root / "many", browser, LARGE)
+        few, light = drawing(root / "few", browser, SMALL)
+        many, heavy = drawing(root / "many", browser, LARGE)
     baseline, *watched = map(statistics.median, zip(*turns, strict=True))
     print("| figure | measured | baseline | ratio |\n|---|---|---|---|")
     for where, seconds in zip(("elsewhere", "on the same processors"), watched, strict=True):
@@ -106,6 +115,10 @@ def main() -> None:
     print(
         f"| pictures a second, 200 agents, a third of them moving | {many:.0f} "
         f"| {few:.0f} (12 agents) | {many / few:.2f} |"
+    )
+    print(
+        f"| the page's processor time for each | {1e3 * heavy:.1f} ms "
+        f"| {1e3 * light:.1f} ms (12 agents) | {heavy / light:.2f} |"
     )
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -62,11 +63,15 @@ def opened(browser, address, width=1366, height=768, **options):
 
 
 @contextlib.contextmanager
-def serving(*arguments, **options):
-    """A `swarm` command whose first line of output is an address, which is kept as `address`."""
-    command = [sys.executable, "-m", "swarm", *map(str, arguments), "--no-browser"]
+def serving(*arguments):
+    """A `swarm` command whose first line of output is an address, which is kept as `address`.
+
+    Its browser is a command that does nothing, so a run waits a while for the caller's.
+    """
+    command = [sys.executable, "-m", "swarm", *map(str, arguments)]
+    environment = os.environ | {"BROWSER": "true"}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command, text=True, **pipes, **options) as process:
+    with subprocess.Popen(command, text=True, env=environment, **pipes) as process:
         try:
             process.address = process.stdout.readline().strip()
             assert process.address.startswith("http://127.0.0.1:"), process.stderr.read()
