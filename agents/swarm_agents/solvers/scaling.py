@@ -121,7 +121,8 @@ def _fit(program: Program, cones: _Cones, pinned: float | None) -> tuple[Array, 
     of_columns = sparse.eye_array(count + 1, count, format="csr")
     design = sparse.hstack([of_columns[table.col], sparse.csr_array(of_rows)[table.row]], "csr")
     single = np.append(np.diff(program.A.tocsr().indptr) == 1, np.zeros(len(program.b) + 2, bool))
-    votes = np.where(single[table.row] & (table.col == count), _LOOSE_BOUND, 1.0)
+    constant = table.col == count
+    votes = np.where(single[table.row] & constant, _LOOSE_BOUND, 1.0)
     logs, weights = np.log2(table.data), votes
     anchor, goal = np.full(design.shape[1], 1e-9), np.zeros(design.shape[1])
     anchor[0] = 1e-6  # what the data leave open falls to the rows and the private variables
@@ -130,5 +131,7 @@ def _fit(program: Program, cones: _Cones, pinned: float | None) -> tuple[Array, 
     for _ in range(_REFITS):
         normal = design.T @ sparse.diags_array(weights) @ design + sparse.diags_array(anchor)
         octaves = splu(sparse.csc_array(normal)).solve(anchor * goal - design.T @ (weights * logs))
-        weights = votes / np.maximum(1.0, np.abs(logs + design @ octaves))
+        left = logs + design @ octaves
+        # A constant far smaller than its row is a guard or a rounding error, and no unit.
+        weights = votes / np.maximum(1.0, np.abs(left)) ** np.where(constant & (left < 0), 2, 1)
     return octaves[:count], octaves[count + linear : -1]

@@ -138,15 +138,21 @@ def _moved(program: Program, new: Coordinates, units: Array) -> Program:
     """The program in new coordinates. Its sums cancel, so they are made in extended precision."""
     shared, private = len(program.index), len(program.q) - len(program.index)
     origin = np.pad(new.origin, (0, private)).astype(_WIDE)
-    pull, reach = program.P.astype(_WIDE) @ origin, program.A.astype(_WIDE) @ origin
+    pull = program.P.astype(_WIDE) @ origin
+
+    def shifted(sides: Array, matrix: Sparse) -> Array:
+        left = (sides - matrix.astype(_WIDE) @ origin).astype(float)
+        rounding = ROOT_ROUNDING * (abs(matrix) @ np.abs(origin.astype(float)))
+        return np.where(np.abs(left) <= rounding, 0.0, left)
+
     squares = Squares.of(program, _WIDE)
     program = replace(
         program,
         q=(program.q + pull).astype(float),
         offset=float(program.offset + (program.q + pull / 2) @ origin),
-        low=(program.low - reach).astype(float),
-        high=(program.high - reach).astype(float),
-        b=(program.b - program.C.astype(_WIDE) @ origin).astype(float),
+        low=shifted(program.low, program.A),
+        high=shifted(program.high, program.A),
+        b=shifted(program.b, program.C),
     )
     if new.basis.ndim == 1:
         return program.in_units(np.pad(new.basis, (0, private), constant_values=1))

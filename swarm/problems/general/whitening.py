@@ -58,7 +58,7 @@ class Whitening:
             spread = max(spread, _size(misses[curved]) / (_size(norms[curved]) or 1.0))
         far = float(np.abs(centre).max())
         if spread == 0 and not curved.all():  # all rows meet at one point
-            spread = far * 2.0**-40
+            return np.array(self.basis @ centre * (self.changed or far > _FAR))
         least = 8 * spread if self.changed else _FAR * max(1.0, spread)
         if spread == 0 or far < least:
             return np.zeros(len(centre))
