@@ -80,6 +80,10 @@ class Problem(ABC):
         traits = self.traits()
         return traits.curvature if traits.smoothness is None else float(traits.smoothness.max())
 
+    def doubt_about_ray(self) -> str | None:
+        """Why an `unbounded` verdict may come from the rounding of the data alone."""
+        return None
+
     def why_stalled(self, statuses: Mapping[int, Status]) -> str | None:
         """What in the problem is the likely cause, and what to do about it."""
         return None

@@ -22,7 +22,7 @@ def after_stall(plan: "Plan", problem: Problem, statuses: Mapping[int, Status]) 
         return ""
     settings, error = plan.scenario.algorithm, max(errors)
     if settings.method == "dgd":
-        return "With a constant step, dgd settles beside the optimum: lower algorithm.alpha."
+        return "dgd settles beside the optimum unless its step shrinks: let it decay, or use nids."
     sentences = []
     if settings.method not in BUILT_IN:
         sentences.append(f"Check that a fixed point of {settings.label} is an optimum.")

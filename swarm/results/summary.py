@@ -104,7 +104,9 @@ def summarise(
     answer = _answer(plan, problem, statuses, [] if answerless else outcome.alive)
     alive = _heard(statuses, outcome.alive)
     advice = after_stall(plan, problem, alive) if outcome.status == "max_rounds" else ""
-    if not advice and outcome.status in ("max_rounds", "max_time", "diverged"):
+    if outcome.status == "unbounded":
+        advice = problem.doubt_about_ray() or ""
+    elif not advice and outcome.status in ("max_rounds", "max_time", "diverged"):
         advice = plan.hint
     fields = {
         "status": outcome.status,

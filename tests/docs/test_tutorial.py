@@ -12,7 +12,7 @@ import pytest
 import swarm
 from tests.support.wheel import ROOT, build_wheel, install
 
-MODEL, SCENARIO, COMMANDS, PROX = re.findall(
+MODEL, SCENARIO, COMMANDS, PROX, _ = re.findall(
     r"```\w+\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), re.DOTALL
 )
 

@@ -55,6 +55,8 @@ class Preconditioned:
     """For each program, what 1 of each of its private variables is to the user."""
     lost: list[int] = field(default_factory=list)
     """Variables that stand in for each other more closely than double precision can tell."""
+    flattened: list[int] = field(default_factory=list)
+    """Those along whose mixture a `P` is flat, but only to within its rounding."""
 
 
 def precondition(given: Sequence[Program], size: int) -> Preconditioned:
@@ -66,7 +68,8 @@ def precondition(given: Sequence[Program], size: int) -> Preconditioned:
         skewed = whitening and (whitening.changed or whitening.origin().any())
         if not skewed and _is_well_sized(programs, size):
             return Preconditioned(programs, Coordinates.unchanged(size), private)
-        whitening = whitening and rows and Whitening(rows, blocks, True)  # now go all the way
+        if whitening and rows:
+            whitening = Whitening(rows, blocks, True)  # now go all the way
     moved, lost = Coordinates.unchanged(size), []
     if whitening is not None:
         basis = whitening.basis if whitening.mixed else whitening.units
@@ -81,7 +84,8 @@ def precondition(given: Sequence[Program], size: int) -> Preconditioned:
     programs = [program for program, _ in refitted]
     private = [old * new for old, (_, new) in zip(private, refitted, strict=True)]
     coordinates = Coordinates(unit * (units * moved.basis.T).T, units * moved.origin)
-    return Preconditioned(programs, coordinates, private, lost)
+    flattened = whitening.flattened() if whitening else []
+    return Preconditioned(programs, coordinates, private, lost, flattened)
 
 
 def _blocks(programs: Sequence[Program], size: int) -> list[Any]:

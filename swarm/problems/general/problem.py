@@ -95,12 +95,14 @@ class GeneralProblem(SolvedByAgents):
         self.coordinates = Coordinates.unchanged(self.size)
         self._private_units: list[Any] = [1.0] * len(given)
         self._lost: list[int] = []
+        self._flattened: list[int] = []
         if all(program is not None for program in given):  # a plain prox has but one step
             from swarm.problems.general.preconditioning import precondition
 
             new = precondition(self.programs, self.size)
             self.programs, self.coordinates = new.programs, new.coordinates
             self._private_units, self._lost = new.private_units, new.lost
+            self._flattened = new.flattened
 
     @property
     def units(self) -> Array:
@@ -154,6 +156,14 @@ class GeneralProblem(SolvedByAgents):
             "as a CVXPY sum_squares, which keeps twice the digits of a matrix P."
         )
 
+    def doubt_about_ray(self) -> str | None:
+        if not self._flattened:
+            return None
+        return (
+            f"It falls gently where {self._listed(self._flattened)} stand in for each other. If "
+            "the curvature there was lost in rounding, centre their data."
+        )
+
     def _listed(self, coordinates: Sequence[int]) -> str:
         names = [self.label(index) for index in coordinates[:8]]
         return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
@@ -164,7 +174,8 @@ class GeneralProblem(SolvedByAgents):
         if not len(points):
             return None
         apart = np.ptp(points, axis=0) / np.maximum(1.0, np.abs(points).max(axis=0))
-        tilt = slopes.sum(axis=0) / (np.abs(slopes).sum(axis=0).max() or 1.0) if len(slopes) else 0
+        slopes = slopes.reshape(-1, self.size)
+        tilt = slopes.sum(axis=0) / (np.abs(slopes).sum(axis=0).max() or 1.0)
         sliding = np.abs(tilt).max() > apart.max()
         along = np.abs(
             self.coordinates.to_user(tilt if sliding else apart) - self.coordinates.origin
@@ -214,16 +225,19 @@ class GeneralProblem(SolvedByAgents):
         """Each term's, or why one has no gradient."""
         from swarm.problems.general.smoothness import NotSmooth
 
-        found = []
+        found, probed = [], list[float]()
         for term in range(len(self.programs)):
             try:
-                smooth = self.smoothness(term)
+                found.append(self.smoothness(term))
             except NotSmooth as reason:
                 who = "agent" if self.groups[term : term + 1] == [[term]] else "term"
                 return f"for {who} {term}, {reason}"
+        for term, smooth in enumerate(found):
             if smooth.lipschitz is None:
-                smooth = replace(smooth, lipschitz=steepest_curvature(self.term(term)))
-            found.append(smooth)
+                # Probing a model takes many solves, so a few stand for the rest.
+                if own := self.programs[term] is None or len(probed) < _SURVEYED:
+                    probed.append(steepest_curvature(self.term(term)))
+                found[term] = replace(smooth, lipschitz=probed[-1] if own else 2 * max(probed))
         return found
 
     def assemble(self, statuses: Mapping[int, Status]) -> Answer:
@@ -367,14 +381,3 @@ def _likeliest(answers: list[Answer]) -> Answer:
         ):
             return other
     return first
-
-
-def solve_centrally(point: Any, cost: Any, constraints: list[Any], unique: bool) -> Answer:
-    import cvxpy
-
-    from swarm.problems.general.central import solve_checked
-
-    status, doubt = solve_checked(problem := cvxpy.Problem(cvxpy.Minimize(cost), constraints))
-    if status != "optimal":
-        return Answer(None, None, status=status, warning=doubt)
-    return Answer(np.asarray(point.value).tolist(), float(problem.value), warning=doubt)

@@ -47,8 +47,8 @@ class Rows:
                 wide[:, program.index] = matrix[kept]
                 rounding = np.broadcast_to(rounding, len(kept))[kept]
                 blocks.append((wide, targets[kept], np.full(len(wide), curved), rounding))
-        matrix, targets, curved, rounding = map(np.concatenate, zip(*blocks, strict=True))
-        return cls(matrix, targets, curved, rounding, costs)
+        matrix, targets, kinds, rounding = map(np.concatenate, zip(*blocks, strict=True))
+        return cls(matrix, targets, kinds, rounding, costs)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Squares:
         left[:, np.searchsorted(columns, rows)] = dense.T
         given = np.where(left.diagonal() > 0, left.diagonal(), np.inf)
         root, slopes = np.zeros_like(left), program.q[:shared].astype(kind)
-        pivots, targets, rounding = [], [], []
+        pivots, targets, rounding = list[int](), [], []
         while (shares := left.diagonal() / given).max() > 8 * shared * EPSILON:
             pivot = int(shares.argmax())
             root[len(pivots)] = row = left[pivot] / np.sqrt(left[pivot, pivot])

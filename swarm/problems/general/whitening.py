@@ -68,15 +68,28 @@ class Whitening:
 
     def lost(self) -> list[int]:
         """The variables in a direction along which the data are mostly rounding."""
-        matrix, directions = self._seen(self.basis), self.basis / self.units[:, None]
-        growth = np.linalg.norm(directions, axis=0)
-        growth /= growth.min()
-        curvatures = np.linalg.norm(matrix[self._rows.rounding > DATA_ROUNDING], axis=0)
-        squared = curvatures > 1e-3 * curvatures.max()
-        doubts = EPSILON * growth ** np.where(squared, 2, 1) * matrix.any(axis=0)
+        seen, rooted = self._seen(self.basis), self._rows.rounding > DATA_ROUNDING
+        squared = self._doubts(rooted, 2) * seen[rooted].any(axis=0)
+        return self._worst(np.maximum(squared, self._doubts(np.s_[:], 1) * seen.any(axis=0)))
+
+    def flattened(self) -> list[int]:
+        """Those in a sloping direction that is flat, unless rounding has hidden its curvature."""
+        rooted = self._rows.rounding > DATA_ROUNDING
+        sloping = self._costs(self.basis).any(axis=0) & ~self._seen(self.basis).any(axis=0)
+        return self._worst(self._doubts(rooted, 2) * sloping)
+
+    def _doubts(self, chosen: Any, power: int) -> Array:
+        """For each direction, the rounding of these rows beside the most that they show."""
+        sizes = np.linalg.norm(self._rows.matrix[chosen] * self.units, axis=1, keepdims=True)
+        most = float(np.abs(self._seen(self.basis)[chosen] / sizes).max(initial=0)) or math.inf
+        growth: Array = np.linalg.norm(self.basis / self.units[:, None], axis=0) / most
+        doubts: Array = EPSILON * growth**power * (np.count_nonzero(self.basis, axis=0) > 1)
+        return doubts
+
+    def _worst(self, doubts: Array) -> list[int]:
         if doubts.max() <= _HOPELESS:
             return []
-        direction = np.abs(directions[:, doubts.argmax()])
+        direction = np.abs(self.basis[:, doubts.argmax()] / self.units)
         return [int(index) for index in np.flatnonzero(direction > direction.max() / 20)]
 
     def _seen(self, basis: Array) -> Array:
@@ -113,7 +126,8 @@ class Whitening:
         curved = self._rows.curved
         stiffest = _norm(self._seen(self.basis)[curved])
         pull = stiffest * (_size(self._misses[curved]) or _size(self._rows.targets[curved]))
-        return self._costs(basis) / (_norm(self._costs(self.basis)) + (pull or stiffest**2) or 1.0)
+        steepest: float = _norm(self._costs(self.basis)) + (pull or stiffest**2)
+        return self._costs(basis) / (steepest or 1.0)
 
     def _noticed(self, basis: Array, weights: Array) -> Array:
         """For each column of `basis`, as a share of the most."""
@@ -146,7 +160,7 @@ class Whitening:
             if len(block) > 1:
                 basis[:, block] = basis[:, block] @ _directions(matrix[:, block])[1]
         # Slopes turn only the flat directions, which must stay exactly flat.
-        flat = ~self._stack(basis, weights).any(axis=0)
+        flat: Any = ~self._stack(basis, weights).any(axis=0)
         for block in self._blocks:
             if (
                 len(block := block[flat[block]]) > 1
