@@ -2,7 +2,7 @@
 description: Two groups never hear each other, and agree through a ferry that calls at each in turn
 seed: 1
 agents: [west1, west2, west3, east1, east2, east3, ferry]
-problem: {kind: quadratic, generate: {size: 2}}
+problem: {kind: quadratic, generate: {agents: 7, size: 2}}
 radio:
   positions: [[0, 0], [-200, 150], [-200, -150], [2000, 0], [2200, 150], [2200, -150], [100, 0]]
   range: 320m
