@@ -80,7 +80,7 @@ function drawFigures() {
     }
     player.markEvents();
   }
-  setTimeout(drawFigures, Math.min(5 * FIGURE_MS, Math.max(FIGURE_MS, 8 * (performance.now() - began))));
+  setTimeout(drawFigures, Math.min(5 * FIGURE_MS, Math.max((player.sparing ? 3 : 1) * FIGURE_MS, 8 * (performance.now() - began))));
 }
 
 function showStatus(text, tone = "", lines = []) {

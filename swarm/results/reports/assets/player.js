@@ -40,9 +40,14 @@ class Player {
       this.#showControls();
       show(this.time);
       // The run may share this machine, so a picture takes at most half of the time.
-      restUntil = now + Math.max(28, 2 * (performance.now() - began));
+      restUntil = now + Math.max(this.sparing ? 78 : 28, 2 * (performance.now() - began));
     };
     requestAnimationFrame(frame);
+  }
+
+  /** A run in real time would feel the load of drawing, so the page then draws less often. */
+  get sparing() {
+    return this.live && this.pace === null;
   }
 
   set(fields) {
