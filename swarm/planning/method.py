@@ -10,13 +10,14 @@ from swarm.errors import InputError
 from swarm.problems.base import Problem
 from swarm.scenario.algorithm import AlgorithmSettings
 from swarm_agents import methods
-from swarm_agents.methods.base import Method
+from swarm_agents.methods.base import Defaults, Facts, Method
 from swarm_agents.problems.base import Goal
 from swarm_agents.runtime.iteration import Iteration
 from swarm_agents.runtime.links import Link
 from swarm_agents.spec import AgentSpec
 from swarm_agents.user_code import UserCodeError
 from swarm_agents.wire.serialization import Array
+from swarm_broker.errors import describe
 
 
 def method_class(settings: AlgorithmSettings) -> type[Method]:
@@ -24,6 +25,21 @@ def method_class(settings: AlgorithmSettings) -> type[Method]:
         return methods.load(settings.method)
     except UserCodeError as error:
         raise InputError(f"algorithm.method: {error}") from None
+
+
+def default_steps(kind: type[Method], facts: Facts) -> Defaults:
+    try:
+        alpha, gamma, options = kind.default_steps(facts)
+        return Defaults(
+            float(alpha), float(gamma), options if isinstance(options, list) else dict(options)
+        )
+    except Exception as error:
+        if kind.__module__.startswith(methods.__name__):
+            raise
+        raise InputError(
+            f"algorithm.method: {kind.__name__}'s steps cannot be used ({describe(error)}); "
+            "its alpha and gamma must be numbers, and default_steps must return swarm.Defaults"
+        ) from None
 
 
 def check_gradient(label: str, kind: type[Method], spec: AgentSpec, problem: Problem) -> None:

@@ -17,6 +17,7 @@ from swarm.designs.turns import solves_in_turn
 from swarm.errors import InputError
 from swarm.files.spelling import quoted, suggest
 from swarm.planning import steps
+from swarm.planning.method import default_steps
 from swarm.planning.topology import Wiring
 from swarm.planning.wire import codec_spec
 from swarm.problems.base import Problem
@@ -117,7 +118,7 @@ def _steps(
     adapt = settings.adapts and kind.needs.adapts
     if isinstance(design, Wiring):
         facts = _facts(design, problem)
-        defaults = kind.defaults(facts)
+        defaults = default_steps(kind, facts)
         scaled = defaults._replace(alpha=settings.step_scale * defaults.alpha)
         return scaled, {"adapt": adapt and not facts.smooth}
     alpha = steps.first_alpha(settings, design, problem.traits())

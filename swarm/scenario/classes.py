@@ -9,6 +9,7 @@ import tempfile
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 
 from swarm.errors import InputError
 from swarm_agents import methods
@@ -39,11 +40,11 @@ def _pickled(kind: type) -> Path:
     import cloudpickle
 
     module = sys.modules.get(kind.__module__)
-    # By value, so that a run folder does not depend on the module's being importable.
-    by_value = module is not None and kind.__module__ != "__main__"
+    # By value, so that a run folder does not depend on the user's modules being importable.
+    by_value = _neighbours(module) if module is not None else []
     try:
-        if by_value:
-            cloudpickle.register_pickle_by_value(module)
+        for own in by_value:
+            cloudpickle.register_pickle_by_value(own)
         data = cloudpickle.dumps(kind)
     except Exception as error:
         raise InputError(
@@ -51,13 +52,29 @@ def _pickled(kind: type) -> Path:
             f"and name it as FILE.py:{kind.__name__}"
         ) from None
     finally:
-        if by_value:
-            cloudpickle.unregister_pickle_by_value(module)
+        for own in by_value:
+            cloudpickle.unregister_pickle_by_value(own)
     file = _scratch() / hashlib.sha256(data).hexdigest()[:16] / f"{kind.__name__}{methods.PICKLED}"
     file.parent.mkdir(exist_ok=True)
     file.write_bytes(data)
     file.with_suffix(".py").write_text(_source(kind), "utf-8")
     return file
+
+
+def _neighbours(module: ModuleType) -> list[ModuleType]:
+    """`module`, and those that were loaded from its folder or, in a notebook, the working one."""
+    file = getattr(module, "__file__", None)
+    folder = Path(file).resolve().parent if file else Path.cwd()
+    beside = (
+        other
+        for name, other in list(sys.modules.items())
+        if "." not in name
+        and Path(getattr(other, "__dict__", {}).get("__file__") or "/").parent == folder
+    )
+    named = {own.__name__: own for own in (module, *beside)}
+    return [
+        own for name, own in named.items() if name != "__main__" and sys.modules.get(name) is own
+    ]
 
 
 def _source(kind: type) -> str:

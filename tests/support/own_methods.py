@@ -56,7 +56,7 @@ class Stamped(Relinking):
         assert all(q[-1] == self.round - 1 or self.round == self.resumed for q in heard.values())
         return self.stamp(super().step({j: q[:-1] for j, q in heard.items()}))
 
-    def restart(self):
+    def realign(self):
         self.resumed = self.round + 1
 
     resumed = None

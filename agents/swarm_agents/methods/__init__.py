@@ -1,11 +1,12 @@
 """The methods, a file for each. To add one, write its file and name it in `BUILT_IN`."""
 
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from swarm_agents import trust
-from swarm_agents.methods.base import Method
+from swarm_agents.methods.base import Method, Needs
 from swarm_agents.user_code import UserCodeError, blamed_on, load_file
 
 BUILT_IN = {
@@ -26,6 +27,9 @@ BUILT_IN = {
 ENTRY_POINTS = "swarmsplit.methods"
 PICKLED = ".pickle"
 """The ending of a file that holds a class from a notebook, or from the script that is running."""
+
+_HOOKS = "start", "step", "relink", "realign", "save_state", "restore_state", "default_steps"
+_RESERVED = dict.fromkeys(_HOOKS, Callable) | {"needs": Needs}
 
 given: dict[str, type[Method]] = {}
 """Classes that this process was handed, by the names under which other processes find them."""
@@ -62,6 +66,9 @@ def checked(found: Any, name: str) -> type[Method]:
         raise UserCodeError(f"{name} has no step; define step(self, heard)")
     if found.delivery not in ("reliable", "latest", "average"):
         raise UserCodeError(f"{name}.delivery is {found.delivery!r}; write 'reliable' or 'latest'")
+    for member, kind in _RESERVED.items():
+        if not isinstance(getattr(found, member), kind):  # type: ignore[arg-type]
+            raise UserCodeError(f"{name}.{member} has a meaning in swarm.Method; use another name")
     return found
 
 

@@ -55,7 +55,7 @@ class Admm(Method):
         return self.meter.read(self.x, 1 / (rho.sum() or 1.0), u, rho)
 
     @classmethod
-    def defaults(cls, facts: Facts) -> Defaults:
+    def default_steps(cls, facts: Facts) -> Defaults:
         """A little under the step that damps the graph's slowest mode critically."""
         gap = min(facts.spectrum()[0] / 2, 1.0)
         step = 0.8 * math.sqrt(gap * (2 - gap)) if facts.links else 1.0

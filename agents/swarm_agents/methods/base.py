@@ -117,7 +117,7 @@ class Neighbourhood:
 
 @dataclass(frozen=True, kw_only=True)
 class Facts:
-    """What is worked out centrally before a run, for `Method.defaults`."""
+    """What is worked out centrally before a run, for `Method.default_steps`."""
 
     agents: int
     links: list[tuple[int, int]]
@@ -154,9 +154,8 @@ class Method:
 
     x: Array
     """This agent's estimate, zeros at first. Logs, comparisons and the answer read it."""
-    prox: Callable[[Array, float], Array]
-    """`prox(y, step)` is `argmin f(x) + |x - y|^2 / (2 step)`, for this agent's term `f`."""
-    gradient: Callable[[Array], Array]
+    _term_prox: Callable[[Array, float], Array]
+    _term_gradient: Callable[[Array], Array]
     mixing: dict[int, float]
     """`{neighbour: weight}` for the links in use."""
     neighbourhood: Neighbourhood
@@ -164,11 +163,19 @@ class Method:
     agents: int
     size: int
     round: int
-    """0 in `start`, and 1 in the first `step`."""
+    """0 in the first `start`, and 1 in the first `step`."""
     alpha: float
     gamma: float
     options: dict[str, Any]
+    """From `algorithm`. Values that a class gives these three stand in for `auto`."""
     random: "np.random.Generator"
+
+    def prox(self, y: Array, step: float) -> Array:
+        """`argmin f(x) + |x - y|^2 / (2 step)`, for this agent's term `f`."""
+        return self._term_prox(y, step)
+
+    def gradient(self, x: Array) -> Array:
+        return self._term_gradient(x)
 
     def start(self) -> Message:
         """Set up from `x`, and return the first message. With `None`, round 1 hears nothing."""
@@ -185,7 +192,7 @@ class Method:
         """
         return None
 
-    def restart(self) -> Message:
+    def realign(self) -> Message:
         """After a repair, all agents take up one round number, and this is called in that round."""
         return self.start() if type(self).relink is Method.relink else None
 
@@ -202,19 +209,20 @@ class Method:
         """This agent's share of the motion since the last call, if `needs.adapts`."""
         return Motion()
 
-    def save(self) -> dict[str, Any]:
+    def save_state(self) -> dict[str, Any]:
         """What a checkpoint keeps: each attribute made of numbers, arrays, lists and dicts."""
         told = Method.__annotations__
         return {key: item for key, item in vars(self).items() if key not in told and is_plain(item)}
 
-    def restore(self, saved: dict[str, Any]) -> None:
-        """Take back what `save` returned. It is called after `start`, and before `relink`."""
+    def restore_state(self, saved: dict[str, Any]) -> None:
+        """Take back what `save_state` returned. It is called after `start`, and before `relink`."""
         vars(self).update(saved)
 
     @classmethod
-    def defaults(cls, facts: Facts) -> Defaults:
+    def default_steps(cls, facts: Facts) -> Defaults:
         """The steps for `alpha: auto` and `gamma: auto`. This `alpha` suits gradient steps too."""
-        return Defaults(0.1 / max(facts.lipschitz(), facts.curvature))
+        own = getattr(cls, "alpha", None) or 0.1 / max(facts.lipschitz(), facts.curvature)
+        return Defaults(own, getattr(cls, "gamma", 0.5), getattr(cls, "options", {}))
 
     @classmethod
     def by_broadcast(cls) -> type["Method"]:

@@ -81,7 +81,7 @@ class BroadcastAdmm(Admm):
                 self.solved.pop(j, None)
         self.u = dict.fromkeys(self.mixing, zero[0])
 
-    def save(self) -> dict[str, None]:
+    def save_state(self) -> dict[str, None]:
         """A `z` is of no use unless the other end still has its copy."""
         return {}
 

@@ -152,7 +152,7 @@ class BroadcastSplitting(Method):
         self.lone_step, self.prox_step = LONE_STEP, self.alpha
         self.multipliers: dict[int, Array] = {}
 
-    def save(self) -> dict[str, None]:
+    def save_state(self) -> dict[str, None]:
         """A total is of no use unless the other end still knows it too."""
         return {}
 

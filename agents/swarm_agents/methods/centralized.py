@@ -13,5 +13,5 @@ class Centralized(ProgressiveHedging):
     needs = replace(ProgressiveHedging.needs, relayed=True)
 
     @classmethod
-    def defaults(cls, facts: Facts) -> Defaults:
-        return super().defaults(facts)._replace(gamma=0.9 if facts.smooth else 0.8)
+    def default_steps(cls, facts: Facts) -> Defaults:
+        return super().default_steps(facts)._replace(gamma=0.9 if facts.smooth else 0.8)

@@ -20,7 +20,7 @@ class Dgd(Method):
         """Nothing is kept for a link."""
 
     @classmethod
-    def defaults(cls, facts: Facts) -> Defaults:
+    def default_steps(cls, facts: Facts) -> Defaults:
         """Half the longest stable step. It ends as `2 / (curvature k)`: an error of `1/k`."""
         alpha = min(1 - facts.spectrum()[1] / 2, 1.0) / facts.lipschitz()
         settle = 2 / (alpha * min(facts.curvature, facts.lipschitz()))

@@ -23,7 +23,7 @@ class Extra(Method):
         return self.x
 
     @classmethod
-    def defaults(cls, facts: Facts) -> Defaults:
+    def default_steps(cls, facts: Facts) -> Defaults:
         """Under the proven limit, `(1 + least eigenvalue of W) / L`; less on a thin graph."""
         connectivity, norm = facts.spectrum()
         limit = min(0.9 * (2 - norm), 1.0) / facts.lipschitz()

@@ -40,7 +40,7 @@ class Gossip(Method):
         """Nothing is kept for a link."""
 
     @classmethod
-    def defaults(cls, facts: Facts) -> Defaults:
+    def default_steps(cls, facts: Facts) -> Defaults:
         count, partners = matchings(facts)
         common = {"seed": facts.seed, "decay": 1.0 if facts.smooth else 0.75, "matchings": count}
         step = 1.0 if facts.smooth or not facts.links else 2.0

@@ -24,7 +24,7 @@ class GradientTracking(Method):
         return np.stack([self.x, self.y])
 
     @classmethod
-    def defaults(cls, facts: Facts) -> Defaults:
+    def default_steps(cls, facts: Facts) -> Defaults:
         """Under the limit for quadratics, `(1 + least eigenvalue of W)^2 / (2 L)`."""
         connectivity, norm = facts.spectrum()
         limit = 0.4 * min(2 - norm, 1.5) ** 2 / facts.lipschitz()

@@ -22,7 +22,7 @@ class Nids(Method):
         return self.next
 
     @classmethod
-    def defaults(cls, facts: Facts) -> Defaults:
+    def default_steps(cls, facts: Facts) -> Defaults:
         """Half the limit, and shorter on a thin graph."""
         connectivity = facts.spectrum()[0] or 1.0
         return Defaults(min(1 / facts.lipschitz(), connectivity**0.5 / facts.curvature))

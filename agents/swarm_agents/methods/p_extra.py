@@ -14,5 +14,5 @@ class PExtra(Pdhg):
     needs = replace(Pdhg.needs, weights="degree")
 
     @classmethod
-    def defaults(cls, facts: Facts) -> Defaults:
-        return super().defaults(facts)._replace(gamma=0.5)
+    def default_steps(cls, facts: Facts) -> Defaults:
+        return super().default_steps(facts)._replace(gamma=0.5)

@@ -71,7 +71,7 @@ class Pdhg(Method):
         return self.meter.read(self.x, self.alpha / self.damping, u, gains)
 
     @classmethod
-    def defaults(cls, facts: Facts) -> Defaults:
+    def default_steps(cls, facts: Facts) -> Defaults:
         """A little under the step that damps the graph's slowest mode critically."""
         connectivity, norm = facts.spectrum()
         scale = NORM / norm if facts.links else 1.0

@@ -35,5 +35,5 @@ class ProgressiveHedging(Method):
         return self.meter.read(self.x, step, (self.v - self.x) / step, 1 / step)
 
     @classmethod
-    def defaults(cls, facts: Facts) -> Defaults:
+    def default_steps(cls, facts: Facts) -> Defaults:
         return Defaults(1 / facts.curvature)

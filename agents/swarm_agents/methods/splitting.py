@@ -208,11 +208,11 @@ class Splitting(Method):
                 edges[j] = edge
         return edges
 
-    def save(self) -> dict[str, Any]:
+    def save_state(self) -> dict[str, Any]:
         edges = self.current_edges().items()
         return {"edges": {j: [*edge] for j, edge in edges if j not in self.neighbourhood.spare}}
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore_state(self, saved: dict[str, Any]) -> None:
         self.senders = []
         self.edges = {j: Edge(*edge) for j, edge in saved["edges"].items()}
 

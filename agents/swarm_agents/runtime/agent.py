@@ -77,6 +77,9 @@ class Agent:
         """A round has ended, and its messages are on offer."""
         raise NotImplementedError
 
+    def fill_gaps(self) -> None:
+        """Offer an empty message on links with none for this round, or both ends would wait."""
+
     def begin_again(self) -> None:
         """The swarm is taking up a new round, and earlier messages no longer count."""
 
@@ -88,7 +91,8 @@ class Agent:
         saved = read_checkpoint(self._saved, len(self.x))
         if saved is not None:
             neighbours.round, self.x, self.echo.order = saved.round, saved.x, saved.order
-            self.alpha = iteration.method.alpha = saved.order.course.alpha
+            self.alpha = saved.order.course.alpha
+            iteration.set_alpha(self.alpha)
         neighbours.log(now, "start", incarnation=neighbours.life)
         neighbours.open()
         iteration.use(neighbours.active, neighbours.mended)
@@ -101,6 +105,8 @@ class Agent:
         self._started, self.ended = True, now
         if first is not None:
             self._begin_with(first)
+        if neighbours.life and not neighbours.aligned:
+            self.fill_gaps()
         if spec.suspect_after is not None:
             self.patrol_at = now + self.heartbeat
         self.change_at = spec.changes[0][0] if spec.changes else math.inf
@@ -208,7 +214,7 @@ class Agent:
         return self._saved
 
     def _snapshot(self) -> Checkpoint:
-        state = self.iteration.method.save() if self._started else {}
+        state = self.iteration.save() if self._started else {}
         return Checkpoint(self.neighbours.round, self.x, self.echo.order, state)
 
     def attend(self, now: float) -> None:
@@ -260,6 +266,8 @@ class Agent:
         if not neighbours.aligned:
             if sent is not None:
                 self.offer(sent)
+            if neighbours.mended:
+                self.fill_gaps()
         elif (
             joined or neighbours.newer_since > neighbours.since or (news and not iteration.relinks)
         ):
@@ -272,7 +280,7 @@ class Agent:
         if since <= neighbours.round or since <= neighbours.since:
             since = neighbours.round + HEAD_START
         since = neighbours.since = neighbours.round = min(since, self.spec.max_rounds)
-        sent = iteration.restart(since) or sent or self._offered()
+        sent = iteration.realign(since) or sent or self._offered()
         self.x, self._changed_round = iteration.x, since
         for link in neighbours.links.values():
             link.forget(since)
@@ -323,7 +331,8 @@ class Agent:
         near = self.iteration.near
         near.window, near.leap = course.window, course.leap
         if course.alpha != self.alpha:
-            self.alpha = self.iteration.method.alpha = course.alpha
+            self.alpha = course.alpha
+            self.iteration.set_alpha(course.alpha)
             neighbours.log(now, "alpha", alpha=course.alpha)
         if course.level != self._level:
             self._level, self.patience = course.level, PATIENCE[course.level]

@@ -5,10 +5,11 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout
 from copy import deepcopy
+from dataclasses import is_dataclass
 from functools import lru_cache
 from pathlib import Path
 from struct import Struct
-from types import FrameType
+from types import FrameType, MethodType
 from typing import Any, Final, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from swarm_agents.runtime.links import NOTHING, Link
 from swarm_agents.spec import AgentSpec
 from swarm_agents.user_code import UserCodeError, last_line
 from swarm_agents.wire.packets import Receipt
-from swarm_agents.wire.serialization import Array
+from swarm_agents.wire.serialization import Array, is_plain
 from swarm_broker.errors import describe
 
 DOUBLINGS: Final = 40
@@ -63,7 +64,10 @@ class Iteration:
         self.x: Array = np.zeros(goal.size)
         self.shape: tuple[int, ...] = (goal.size,)
         self.width = 8 * goal.size
+        self.alpha = spec.alpha
+        """The swarm's, whatever a method does to its own copy."""
         self.rejected = 0
+        self._stepping = self._proxed = False
         self._shaped = False
         self._round = 0
         self._mixing: dict[int, float] = {}
@@ -76,12 +80,13 @@ class Iteration:
         self._frame: FrameType | None = None
         self._kind = kind
         method = self.method = kind.__new__(kind)
+        self._step_hook = self._hook("step")
         method.id, method.agents, method.size = spec.id, len(spec.rank), goal.size
         method.round, method.alpha, method.gamma = 0, spec.alpha, spec.gamma
         method.x, method.mixing, method.neighbourhood = self.x.copy(), {}, self.near
         method.options = spec.options if self.trusted else deepcopy(spec.options)
-        method.prox = self._prox if self.trusted else self._checked_prox
-        method.gradient = self._gradient
+        method._term_prox = self._prox if self.trusted else self._checked_prox
+        method._term_gradient = self._gradient
         if not self.trusted:  # NumPy's generators would cost every agent megabytes.
             method.random = np.random.default_rng([spec.seed, spec.id])
 
@@ -109,21 +114,43 @@ class Iteration:
     def start(self, number: int, x: Array, saved: dict[str, Any] | None) -> Outgoing | None:
         method = self.method
         method.x = x.copy()
+        told = {"alpha": method.alpha, "gamma": method.gamma, "options": method.options}
         self._call(number, method.__init__)  # type: ignore[misc]
-        first = self._call(number, method.start)
-        if saved is not None and (self.relinks or not self.reliable):
-            method.restore(saved)
+        if is_dataclass(method):  # Its fields' defaults have already been taken into account.
+            vars(method).update(told)
+        first = self._call(number, self._hook("start"))
+        if saved is not None and self.relinks:
+            self._call(number, self._hook("restore_state"), saved)
         return first
+
+    def set_alpha(self, alpha: float) -> None:
+        self.alpha = self.method.alpha = alpha
+
+    def _hook(self, name: str) -> Callable[..., Any]:
+        """The class's own, even if the method keeps a number under that name."""
+        return MethodType(getattr(self._kind, name), self.method)
+
+    def save(self) -> dict[str, Any]:
+        """Only a method that sees to changes of links can take up an old state."""
+        if not self.relinks:
+            return {}
+        try:
+            saved: dict[str, Any] = self._hook("save_state")()
+            if not (isinstance(saved, dict) and (self.trusted or is_plain(saved))):
+                raise Unusable("save_state must return a dict of numbers, arrays, lists and dicts")
+        except Exception as error:
+            raise UserCodeError(f"{self._where(self._round, error)}: {describe(error)}") from error
+        return saved
 
     def relink(self, number: int) -> Outgoing | None:
         """Only here may a method change the shape of its messages."""
         if not self.relinks:
-            return self._call(number, self.method.start)
+            return self._call(number, self._hook("start"))
         self._shaped = self._shaped and not self.needs.skips
-        return self._call(number, self.method.relink)
+        return self._call(number, self._hook("relink"))
 
-    def restart(self, number: int) -> Outgoing | None:
-        return self._call(number, self.method.restart)
+    def realign(self, number: int) -> Outgoing | None:
+        return self._call(number, self._hook("realign"))
 
     def hear(self, values: list[bytes], notes: list[float], rounds: list[int]) -> Heard:
         """`values` has an entry for each link, which is empty if it has brought nothing new."""
@@ -146,7 +173,11 @@ class Iteration:
             return False
         if len(value) != self.width and not self.needs.skips:
             if not self._shaped:
-                self.shape, self.width = (len(value) // 8,), len(value)
+                vectors, rest = divmod(len(value) // 8, self.goal.size)  # Its own are yet to come.
+                self.shape = (
+                    (vectors, self.goal.size) if vectors > 1 and not rest else (len(value) // 8,)
+                )
+                self.width = len(value)
                 return True
             raise UserCodeError(
                 f"{self._where(self._round + 1)}: agent {peer}'s message has {len(value) // 8} "
@@ -158,11 +189,12 @@ class Iteration:
 
     def step(self, number: int, heard: Heard, observed: bool) -> Outgoing | Diverged:
         """One round. If it may be `observed`, the goal's latest prox is made to be about `x`."""
+        self._stepping, self._proxed = True, False
         try:
-            sent = self._call(number, self.method.step, heard)
+            sent = self._call(number, self._step_hook, heard)
             if sent is None:
                 sent = self._silence(number)
-            if observed and self.x is not self._solved and (self.x != self._solved).any():
+            if observed and not (self._proxed and self._is_solved(self.x)):
                 self._prox(self.x + self._step * self._slope_near(self.x), self._step)
         except Diverged as error:
             return error
@@ -170,7 +202,12 @@ class Iteration:
             if self._doublings < DOUBLINGS // 2:
                 raise
             return Diverged()  # A solver has given up on the size of its input.
+        finally:
+            self._stepping = False
         return sent
+
+    def _is_solved(self, x: Array) -> bool:
+        return x is self._solved or bool((x == self._solved).all())
 
     def pair(self) -> tuple[Array, Array]:
         """The latest prox's point, and the subgradient that it gives there."""
@@ -181,7 +218,7 @@ class Iteration:
 
     def _prox(self, y: Array, step: float) -> Array:
         x = self._solved = self.goal.prox(y, step)
-        self._y, self._step = y, step
+        self._y, self._step, self._proxed = y, step, True
         return x
 
     def _checked_prox(self, y: Array, step: float) -> Array:
@@ -263,7 +300,7 @@ class Iteration:
         if rows is not None and len(rows):
             raw = self._bytes(rows, len(rows))
             values[: len(rows)] = _cutter(self.width, len(rows))(raw)
-        return Outgoing(common, values, notes or [self.method.alpha] * count, receipts)
+        return Outgoing(common, values, notes or [self.alpha] * count, receipts)
 
     def _addressed(self, messages: Mapping[Any, Any]) -> Outgoing:
         if strangers := [peer for peer in messages if peer not in self._mixing]:
@@ -276,9 +313,9 @@ class Iteration:
         if self.averages and self.links:
             raise Unusable("has a message for each neighbour; return one array to average")
         silence = b"" if self.needs.slots else NOTHING
-        notes = [self.method.alpha] * len(self._peers)
+        notes = [self.alpha] * len(self._peers)
         given = [messages[peer] for peer in self._peers if peer in messages]
-        if given and all(message is given[0] for message in given):
+        if len(given) > 1 and all(message is given[0] for message in given):
             values = [None if peer in messages else silence for peer in self._peers]
             return Outgoing(self._bytes(given[0]), values, notes)
         values = [self._bytes(messages[j]) if j in messages else silence for j in self._peers]
@@ -305,7 +342,7 @@ class Iteration:
         with np.errstate(over="ignore"):
             self._record = 4 * float(flat.dot(flat))
         self._doublings += self._round > 0
-        if self._doublings >= DOUBLINGS or (self._record > HUGE and self._round):
+        if self._stepping and (self._doublings >= DOUBLINGS or self._record > HUGE):
             raise Diverged
 
 

@@ -53,6 +53,7 @@ class Link:
 
     value: bytes = b""
     """It is emptied once it has been used."""
+    width: int = 0
     note: float = 0.0
     round: int = 0
     """The newest round held; on an ordered link, with none missing before it."""

@@ -137,6 +137,11 @@ class Unicast(Neighbours):
             if number <= before or (len(value) & 7 and value != NOTHING):
                 self.rejected += 1
                 continue
+            if extended and value != NOTHING:  # These methods' messages keep their first shape.
+                link.width = link.width or len(value)
+                if len(value) != link.width:
+                    self.rejected += 1
+                    continue
             if link.ordered:
                 link.enqueue(number, value, note)
             else:

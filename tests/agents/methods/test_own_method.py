@@ -204,3 +204,77 @@ def test_what_it_prints_stays_out_of_the_json(tmp_path):
         [sys.executable, "-m", "swarm", *command], cwd=tmp_path, capture_output=True
     )
     assert json.loads(done.stdout)["status"] == "converged", done.stderr
+
+
+PACKETS = pytest.mark.parametrize("codec", ["float64", "adaptive"])
+
+
+@PACKETS
+def test_a_link_that_returns_with_no_message_is_no_deadlock_or_mix_up(codec):
+    class Addressed(swarm.Method):
+        delivery = "latest"
+
+        def start(self):
+            return {}
+
+        def step(self, heard):
+            assert all(abs(message[0] - self.id) < 0.4 for message in heard.values())
+            return {j: np.array([j]) for j in self.mixing}
+
+        def relink(self):
+            pass
+
+    events = [{"at": 0.05, "partition": [[0], [1, 2]], "for": 2}]
+    described = scenario(Addressed, {"codec": codec}, events=events, radio="path")
+    settings = {
+        "problem": {"kind": "quadratic", "centers": [[0], [3], [9]]},
+        "stop.max_rounds": 200,
+    }
+    assert swarm.run(described, "sim", settings=settings).status == "max_rounds"
+
+
+@PACKETS
+def test_reliable_delivery_holds_through_a_restart(codec):
+    class Mixing(swarm.Method):
+        def step(self, heard):
+            return self.x + sum(heard[j] for j in self.mixing) / 9
+
+        def relink(self):
+            pass
+
+    events, stop = [{"at": 0.1, "crash": 2, "for": 0.3}], {"max_rounds": 50}
+    described = scenario(Mixing, {"codec": codec}, events=events, stop=stop)
+    assert swarm.run(described, "sim").status == "max_rounds"
+
+
+def test_a_users_own_names_are_left_alone():
+    class Named(own_methods.EdgeAdmm):
+        alpha, gamma, defaults = 1, 0.9, 3
+
+        def start(self):
+            self.save = self.restart = self.realign = 50
+            return super().start()
+
+        def prox(self, y, step):
+            assert (self.alpha, self.gamma) == (1, 0.9)
+            return super().prox(y, step)
+
+    result = swarm.run(scenario(Named, events=FAULTS["restart"][0]), "sim")
+    assert result.status == "converged", result.message
+
+
+def test_a_name_that_the_runtime_needs_is_refused():
+    class Needy(own_methods.EdgeAdmm):
+        needs = ("numpy",)
+
+    with pytest.raises(swarm.InputError, match=r"Needy\.needs has a meaning in swarm\.Method"):
+        swarm.run(scenario(Needy), "sim")
+
+
+def test_a_round_with_no_prox_can_be_checked():
+    class Lazy(own_methods.Latest):
+        def step(self, heard):
+            return super().step(heard) if self.random.random() < 0.5 else {}
+
+    settings = {"algorithm.method": Lazy, "stop.max_rounds": 25}
+    assert swarm.run("unit_commitment", "sim", settings=settings).status != "failed"

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from swarm_agents.methods.base import Heard, Method
 from swarm_agents.runtime.agent import Agent
 from swarm_agents.runtime.iteration import Outgoing
-from swarm_agents.runtime.links import Link
+from swarm_agents.runtime.links import NOTHING, Link
 from swarm_agents.runtime.schedules import deadlines
 from swarm_agents.runtime.schedules.deadlines import GRACE, TICK
 from swarm_agents.runtime.unicast import Unicast
@@ -89,6 +89,11 @@ class Rounds(Agent):
         links.missing = missing
         if links.changed:
             links.count_missing()
+
+    def fill_gaps(self) -> None:
+        for link in self.links.active:
+            if link.out == b"" and link.lag <= 1:
+                link.out = NOTHING
 
     def send_round(self, now: float) -> None:
         links = self.links

@@ -54,8 +54,6 @@ class Turns(Agent):
     def start(self, now: float) -> None:
         self.retry_at = now + self.span
         super().start(now)
-        if self.links.life and not self.iteration.averages:  # Neighbours must hear of its round.
-            self.links.sender.push(self.links.round, None, self.mark)
         self.patrol_at = now + self.heartbeat
         self.advance(now)
 
@@ -180,7 +178,7 @@ class Turns(Agent):
             links.sender.push(number, self.rows(sent.shared), self.mark, owed)
         for streams in links.streams.values():
             streams.receipt = streams.note = None
-        plain = sent.notes.count(self.iteration.method.alpha) == len(sent.notes)
+        plain = sent.notes.count(self.iteration.alpha) == len(sent.notes)
         for at, (link, value) in enumerate(zip(self.iteration.links, sent.values, strict=True)):
             streams = links.streams[link.peer]
             link.out = sent.shared if value is None else value
@@ -195,6 +193,12 @@ class Turns(Agent):
 
     def rows(self, value: bytes) -> Array:
         return np.frombuffer(value).reshape(-1, (self.iteration.shape or (1,))[-1])
+
+    def fill_gaps(self) -> None:
+        links = self.links
+        if links.sender.newest < links.round and not self.iteration.averages:
+            for link in links.active:
+                links.streams[link.peer].sender.push(links.round, None, self.mark)
 
     def begin_again(self) -> None:
         for sender in (self.links.sender, *(s.sender for s in self.links.streams.values())):
