@@ -8,8 +8,8 @@ def build(agent, seed):
     inputs = random.normal(size=(20, 3))
     readings = inputs @ [1.0, -2.0, 0.5] + agent + random.normal(0, 0.1, 20)
 
-    coefficients = cp.Variable(3)  # shared: all agents must agree on these
-    bias = cp.Variable()  # private: it never leaves this agent
+    coefficients = cp.Variable(3, name="coefficients")  # shared: all agents must agree on these
+    bias = cp.Variable(name="bias")  # private: it never leaves this agent
     misfit = cp.sum(cp.huber(inputs @ coefficients + bias - readings, 0.2))
     problem = cp.Problem(cp.Minimize(misfit), [cp.norm1(coefficients) <= 3.4])
     return problem, coefficients
