@@ -105,7 +105,8 @@ class Whitening:
         near = min(_median(distances), self._steepest_length(matrix)) or 1.0
         weights = 1 / np.maximum(np.maximum(norms, self._misses / near), 1e-300)
         weights[curved] = 1 / (_norm(matrix[curved]) or 1.0)
-        return weights
+        seen: Array = weights
+        return seen
 
     def _steepest_length(self, matrix: Array) -> float:
         """How far one goes in the steepest direction to change the cost as much as any move can."""
