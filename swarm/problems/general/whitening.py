@@ -103,10 +103,9 @@ class Whitening:
         curved, norms = self._rows.curved, np.linalg.norm(matrix, axis=1)
         distances = self._misses[~curved] / np.maximum(norms[~curved], 1e-300)
         near = min(_median(distances), self._steepest_length(matrix)) or 1.0
-        weights = 1 / np.maximum(np.maximum(norms, self._misses / near), 1e-300)
+        weights: Array = 1 / np.maximum(np.maximum(norms, self._misses / near), 1e-300)
         weights[curved] = 1 / (_norm(matrix[curved]) or 1.0)
-        seen: Array = weights
-        return seen
+        return weights
 
     def _steepest_length(self, matrix: Array) -> float:
         """How far one goes in the steepest direction to change the cost as much as any move can."""
