@@ -23,7 +23,6 @@ NAMES = (
     "branch_and_bound",
     "steps",
     "campaign",
-    "unit_commitment",
     "coupled",
     "scenario_growth",
     "unchecked",

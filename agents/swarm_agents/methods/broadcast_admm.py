@@ -46,8 +46,11 @@ class BroadcastAdmm(Admm):
 
     def step(self, heard: Heard) -> Message:
         own = self.x if heard.own is None else heard.own
-        for j, rho in self.solved.items():
-            self.arcs[j].sent[self.made] = reflect(self.arcs[j].z, own, rho), self.arcs[j].newest
+        for j, penalty in self.solved.items():
+            self.arcs[j].sent[self.made] = (
+                reflect(self.arcs[j].z, own, penalty),
+                self.arcs[j].newest,
+            )
         for (j, x), made, receipt, alpha in zip(
             heard.items(), heard.rounds, heard.receipts, heard.notes, strict=True
         ):

@@ -31,7 +31,7 @@ class Total(NamedTuple):
     pull: float
     window: int = 0
     """The totals that led to this one in the same window: their number, their sum and the first."""
-    count: int = 0
+    length: int = 0
     sum: Array | float = 0.0
     first: Array | float = 0.0
 
@@ -57,6 +57,8 @@ class Edge:
 class BroadcastSplitting(Method):
     delivery = "latest"
     needs = Needs(weights="design", skips=True, adapts=True, receipts=True)
+
+    lone_step: float
 
     def start(self) -> None:
         self.edges: dict[int, Edge] = {}
@@ -128,14 +130,14 @@ class BroadcastSplitting(Method):
         pull, (_, window, leap) = z / alpha, mark
         old = old or Total(pull / 2 * early, pull, window)
         base = old.pulled(pull, early)
-        if window != old.window and leap and old.count:
-            mean = old._replace(psi=np.divide(old.sum, old.count))
+        if window != old.window and leap and old.length:
+            mean = old._replace(psi=np.divide(old.sum, old.length))
             return Total(mean.pulled(pull, early), pull, window)
         psi = base + self.gamma * w / alpha * (late - early)
         if window != old.window or not self.options["leaps"]:
             return Total(psi, pull, window)
-        first = old.first if old.count else base
-        return Total(psi, pull, window, old.count + 1, old.sum + base, first)
+        first = old.first if old.length else base
+        return Total(psi, pull, window, old.length + 1, old.sum + base, first)
 
     def relink(self) -> None:
         near, zero = self.neighbourhood, np.zeros(self.size)
@@ -161,11 +163,11 @@ class BroadcastSplitting(Method):
         squares = np.zeros(3)
         for j in self.mixing:
             edge = self.edges[j]
-            if self.owns[j] and (total := edge.total) is not None and total.count:
+            if self.owns[j] and (total := edge.total) is not None and total.length:
                 z, w, _ = edge.identity
                 now = total.psi - total.pull / 2 * edge.theirs
                 before, self.multipliers[j] = self.multipliers.get(j, now), now
                 step = self.gamma * w / self.alpha * (self.x - edge.theirs)
-                moves = (now - before) * self.alpha, step, (total.psi - total.first) / total.count
+                moves = (now - before) * self.alpha, step, (total.psi - total.first) / total.length
                 squares += np.square(moves).sum(axis=1) / max(abs(z), abs(w))
         return Motion(float(move.dot(move)) * self.alpha / self.prox_step / 4, *squares.tolist())

@@ -211,7 +211,8 @@ class FixedBits(_Differential):
 
     def _steps(self, scales: list[int]) -> Array:
         quarters = [math.ldexp((1, 1.25, 1.5, 1.75)[scale % 4], scale // 4) for scale in scales]
-        return np.array(quarters)[:, None] / self._half
+        steps: Array = np.array(quarters)[:, None] / self._half
+        return steps
 
     def _expand(self, detail: Any) -> Array:
         change: Array = (detail[1] - self._half + 0.5) * self._steps(detail[0])

@@ -52,7 +52,7 @@ def unpack(data: bytes, lag: int) -> Any:
         return np.array(numbers) if code == _ARRAY else numbers
 
     try:
-        return decode(data, Any, expand)  # type: ignore[arg-type]
+        return decode(data, Any, expand)
     except OverflowError:
         raise ValueError("a number is too large") from None
 
