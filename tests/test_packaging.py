@@ -43,6 +43,7 @@ def test_the_wheel_holds_the_package_and_runs_an_example(tmp_path):
 @pytest.mark.skipif(
     not (shutil.which("git") and (ROOT / ".git").exists()), reason="this is not a git checkout"
 )
+@pytest.mark.slow
 def test_an_install_from_a_git_url_runs_an_example(tmp_path):
     environment = install(f"git+{ROOT.as_uri()}", tmp_path / "site")
     assert run_example(environment, tmp_path, "--engine", "sim")["status"] == "converged"

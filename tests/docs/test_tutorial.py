@@ -22,6 +22,7 @@ def test_the_tutorial_is_short_and_is_the_shipped_example():
     assert (ROOT / "scenarios/own_model.py").read_text() == MODEL
 
 
+@pytest.mark.slow
 def test_both_engines_match_cvxpy_from_an_installed_wheel(tmp_path):
     (tmp_path / "own_model.py").write_text(MODEL)
     (tmp_path / "sensors.yaml").write_text(SCENARIO)

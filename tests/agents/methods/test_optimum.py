@@ -55,6 +55,7 @@ def test_gossip_converges_to_a_loose_tolerance():
 
 
 @pytest.mark.parametrize("kind", PROBLEMS)
+@pytest.mark.slow
 def test_gossip_closes_in_at_the_rate_for_convex_terms(kind):
     problem = {"kind": kind, **PROBLEMS[kind]}
     early, late = (solve("gossip", problem, max_rounds=n).reference["error"] for n in (50, 500))

@@ -151,6 +151,7 @@ def test_the_run_folder_keeps_the_file(tmp_path):
     assert swarm.run(moved, "sim").solution == first.solution
 
 
+@pytest.mark.slow
 def test_a_class_with_no_file_runs_and_is_kept(tmp_path):
     cell = FILE.read_text() + (
         f"\nscenario = {scenario('admm', {'alpha': 1})}\nscenario['algorithm']['method'] = Latest"
@@ -186,6 +187,7 @@ def test_it_is_told_its_options_and_has_a_generator_of_its_own():
     assert len({draw[-1] for draw in draws}) == 6
 
 
+@pytest.mark.slow
 def test_what_it_prints_stays_out_of_the_json(tmp_path):
     text = FILE.read_text().replace(
         "        for j, q in heard", "        print(1)\n        for j, q in heard"
@@ -271,6 +273,7 @@ def test_a_name_that_the_runtime_needs_is_refused():
         swarm.run(scenario(Needy), "sim")
 
 
+@pytest.mark.slow
 def test_a_round_with_no_prox_can_be_checked():
     class Lazy(own_methods.Latest):
         def step(self, heard):

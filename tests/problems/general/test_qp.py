@@ -67,6 +67,7 @@ def test_agglomerated_survivors_solve_their_own_terms():
     solve(problem, members=[0, 2]).assert_at(reference.solution, reference.objective)
 
 
+@pytest.mark.slow
 def test_200_terms_on_8_processes():
     problem = {"kind": "qp", "generate": {"agents": 200, "constraints": 0}, "agglomerate": 8}
     result = swarm.run({"problem": problem}, engine="mqtt")

@@ -65,6 +65,7 @@ def test_a_finished_comparison_is_shown_again_without_running(by_processes):
     assert json.loads((folder / "results.json").read_text()) == results
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_results(scenario, by_processes):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": "127.0.0.1:0"}

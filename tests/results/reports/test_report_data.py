@@ -24,6 +24,7 @@ def read_report(folder):
     return re.search("<h1.*?>(.*?)</h1>", page)[1], json.loads(data)
 
 
+@pytest.mark.slow
 def test_a_thousand_agents_with_failing_links_fit_in_15_mb(tmp_path):
     count = 1000
     links = [[a, (a + step) % count] for a in range(count) for step in (1, 7, 30, 200)]
