@@ -71,7 +71,7 @@ def tree_turns(context: DesignContext, tree: Edges, hub: int) -> list[int]:
         height[parents[agent]] = max(height[parents[agent]], height[agent] + 1)
 
     def shuffled(stage: Array) -> list[int]:
-        up = np.argsort(stage + rng.random(n)).tolist()
+        up: list[int] = np.argsort(stage + rng.random(n)).tolist()
         down = np.argsort(depth + rng.random(n)).tolist()
         return up + [agent for agent in down[1:] if height[agent]]
 

@@ -1,52 +1,74 @@
-"""The study's tuning, and the page that it writes."""
+"""The study's tuning, its store of runs, and the page that it writes."""
 
+import math
 import shutil
 
 import pytest
 
-import swarm
-from benchmarks import study, study_page
-from benchmarks.study_page import Cell
+from benchmarks.study import contest, page
+from benchmarks.study.cases import CASES, Case, Network
+from benchmarks.study.contest import TUNING_SEEDS, Entry
+from benchmarks.study.figures import estimate
+from benchmarks.study.runs import Run, Runner
+
+CLEAN = Case("quadratic", Network("links"))
 
 
-def test_tuning_leaves_a_baseline_no_slower_than_it_comes():
-    tuned = study.contend("quadratic", "star", "centralized")[0]
-    plain = study.Contender("quadratic", "star", "centralized").measure(0.0)
-    assert tuned.time <= plain.time
-    assert tuned.error <= 1e-6
+def run_of(time, reached=True, deadline=math.inf):
+    return Run(reached, time, 1000 * time, 9, 100, 1e-7 if reached else 0.5, deadline, "")
 
 
-@pytest.mark.parametrize("kind", study.TARGETS)
-def test_seeds_change_the_network_but_not_the_problem(kind):
-    problem = swarm.load(study.SCENARIO, {"problem": study.instance(kind)}).problem
-    assert problem.build(0).reference() == problem.build(1).reference()
+def test_a_run_is_kept_and_made_again_only_for_a_later_deadline(tmp_path, monkeypatch):
+    cut = Runner(CLEAN, "splitting", tmp_path, None).run(0, {}, 0.2)
+    assert not cut.reached
+    whole = Runner(CLEAN, "splitting", tmp_path, None).run(0, {})
+    assert whole.reached and whole.error <= 1e-6 and whole.time > cut.time and whole.state > 800
+    monkeypatch.delattr(Runner, "_measure")
+    assert Runner(CLEAN, "splitting", tmp_path, None).run(0, {}, 0.1) == whole
 
 
+def test_rivals_are_tuned_to_their_best_on_seeds_that_are_not_reported(tmp_path, monkeypatch):
+    tried = set()
+
+    def measure(runner, seed, settings, deadline):
+        if runner.method != "pdhg":
+            return run_of(1.0 if runner.method == "splitting" else 2.5)
+        tried.add((seed, str(settings)))
+        time = 2 + abs(math.log2(settings.get("algorithm.step_scale", 1)) + 1.5)
+        time += abs(settings.get("algorithm.gamma", 0.9) - 0.7)
+        return run_of(time - 0.5 * (settings.get("design") == {"fitted": True}))
+
+    monkeypatch.setattr(Runner, "_measure", measure)
+    entries = contest.contest(CLEAN, None, 3, tmp_path, None)
+    assert [run.time for run in entries["pdhg"].runs] == pytest.approx([1.5] * 3)
+    reported = {settings for seed, settings in tried if seed not in TUNING_SEEDS}
+    assert reported == {str(entries["pdhg"].settings)}
+    assert not entries["admm"].runs and entries["progressive_hedging"].runs
+
+
+def test_the_interval_is_students():
+    mean, low, high = estimate([1, 4, 16])
+    assert mean == pytest.approx(4)
+    assert [high / mean, mean / low] == pytest.approx([4 ** (4.3027 / math.sqrt(3))] * 2, rel=1e-3)
+
+
+@pytest.mark.slow
 def test_the_page_owns_up_to_defeats(tmp_path):
-    def cell(kind, method, loss, time, sent):
-        settings = {"step_scale": 2.0, "adapt": False}
-        baseline = method != "auto"
-        return Cell(kind, None, method, baseline, loss, 1e-4, time, sent, 9, 0.5, 5.0, settings)
+    def entries(case):
+        lossy = case.network.loss >= 0.3
+        times = {"splitting": 2.0, "admm": 4.0, "progressive_hedging": 9.0 if lossy else 1.0}
+        return {
+            name: Entry({}, 1.0, [run_of(time, time < 9, 8.9)] * 3) for name, time in times.items()
+        }
 
-    cells = [
-        cell(kind, *figures)
-        for kind in study.TARGETS
-        for figures in [
-            ("auto", 0.0, 1.0, 100),
-            ("auto", 0.3, 3.0, 100),
-            ("admm", 0.0, 2.0, 200),
-            ("admm", 0.3, 2.0, 200),
-            ("gossip", 0.0, None, None),
-            ("gossip", 0.3, None, None),
-        ]
-    ]
-    page = shutil.copy(study_page.PAGE, tmp_path / "study.md")
-    study_page.rewrite(cells, page)
-    text = page.read_text()
-    assert "| `wta` | 0% | 1.00 s | 2.00 s (`admm`) | 0.50 | met |" in text
-    assert "| `wta` | 30% | 3.00 s | 2.00 s (`admm`) | 1.50 | **missed** |" in text
-    assert text.count("3.00 s against 2.00 s (`admm`)") == 3
-    assert "error 5e-01 at 5 s" in text
-    assert "ADMM" in page.with_suffix(".svg").read_text()
-    study_page.rewrite(cells, page)
-    assert page.read_text() == text
+    results = {case: entries(case) for case in CASES}
+    copy = shutil.copy(page.PAGE, tmp_path / "study.md")
+    page.rewrite(results, copy)
+    text = copy.read_text()
+    assert "| TDMA, 0-10% | hub | hub | hub |" in text
+    assert "| TDMA, 30-50% | `splitting` |" in text
+    assert "| TDMA, 0% | 2.0±0.0; 0.50±0.00; **2.00±0.00** |" in text
+    assert "| TDMA, 30% | 2.0±0.0; 0.50±0.00; <0.22±0.00 |" in text
+    assert "best tuned hub" in copy.with_suffix(".svg").read_text()
+    page.rewrite(results, copy)
+    assert copy.read_text() == text

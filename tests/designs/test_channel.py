@@ -69,7 +69,9 @@ def test_the_frame_is_the_shortest_and_no_receiver_hears_two(graph, fewest, meth
 def test_a_round_is_one_packet_from_each_agent_in_a_frame_of_shared_slots():
     channel = ChannelSpec(rate=8000, packet=50, overhead=10, guard=0.005)
     ring = nx.cycle_graph(12)
-    context = on_air(ring, dict.fromkeys(ring.edges, 0.0), channel=channel, size=10, compute=[0.0] * 12)
+    context = on_air(
+        ring, dict.fromkeys(ring.edges, 0.0), channel=channel, size=10, compute=[0.0] * 12
+    )
     design = design_on(context)
     on_the_air = context.message_bytes + 2 * 10
     assert 80 < context.message_bytes <= 100

@@ -1,0 +1,1 @@
+"""The study of docs/study.md: splitting as it comes, against tuned rivals."""
