@@ -24,7 +24,8 @@ def make(agent, how):
     calls = []
 
     def prox(y, step):
-        calls.append(step)
+        # The stopping test probes the prox too, but only a round uses this step.
+        calls.extend([step] * (abs(step - 0.77) < 1e-9))
         if agent == 1 and len(calls) > 3 and Path("out").exists():
             Path("stuck").touch()
             globals()[how]()
@@ -37,7 +38,11 @@ def make(agent, how):
 def start(processes, engine, how):
     problem = {"kind": "python", "factory": "model.py:make", "agents": 3, "shared": 1}
     (processes.folder / "model.py").write_text(MODEL)
-    scenario = {"problem": problem | {"arguments": {"how": how}}, "algorithm": {"mode": "lockstep"}}
+    scenario = {
+        "problem": problem | {"arguments": {"how": how}},
+        "design": "full",
+        "algorithm": {"mode": "lockstep", "alpha": 0.77},
+    }
     (processes.folder / "s.json").write_text(json.dumps(scenario))
     run = processes.swarm("run", "run", "s.json", "--engine", engine, "--out", "out", "--json")
     wait_until((processes.folder / "stuck").exists)

@@ -13,6 +13,7 @@ from hashlib import blake2b
 import numpy as np
 
 from swarm_agents.methods.base import Defaults, Facts, Heard, Message, Method, Needs
+from swarm_agents.wire.serialization import Array
 
 SPARE_EVERY = 4
 """A recruited link is in no matching. It is used in one of so many slots."""
@@ -54,13 +55,22 @@ class Gossip(Method):
 
 
 class BroadcastGossip(Gossip):
-    """Where all neighbours hear each message anyway, an agent averages with all it has heard."""
+    """Where all neighbours hear each message anyway, an agent averages with all of them.
 
-    needs = Needs(weights="metropolis", slots=True)
+    It keeps each one's last point. Using only those that have just come would favour the agents
+    that are heard most often.
+    """
+
+    needs = Needs(weights="metropolis")
+
+    def start(self) -> None:
+        self.last: dict[int, Array] = {}
 
     def step(self, heard: Heard) -> Message:
+        self.last |= heard
+        pull = sum(w * (self.last.get(j, self.x) - self.x) for j, w in self.mixing.items())
         step = self.alpha / (1 + self.neighbourhood.age) ** self.options["decay"]
-        self.x = self.prox(self.mix(heard, self.x), step)
+        self.x = self.prox(self.x + pull, step)
         return self.x
 
 

@@ -103,10 +103,16 @@ def test_adaptive_reaches_the_optimum_through_heavy_loss_and_faults(kind, channe
     problem = {"kind": "median", "centers": CENTERS, "weights": WEIGHTS + 0.01 * np.arange(6)}
     if kind == "qp":
         terms = [
-            {"P": np.diag([w, 0]), "q": [-w * c[0], w - 2], "lower": [-9, -w], "upper": [2.5, w]}
+            {
+                "P": np.diag([w, 0]),
+                "q": [-w * c[0], w - 2],
+                "A": np.eye(2),
+                "l": [-9, -w],
+                "u": [2.5, w],
+            }
             for c, w in zip(CENTERS, WEIGHTS, strict=True)
         ]
-        problem = {"kind": "qp", "shared": 2, "terms": terms}
+        problem = {"kind": "qp", "shared": 2, "parts": terms}
     described = scenario(
         "splitting", {"codec": "adaptive"}, problem=problem, network=ROUGH, events=FAULTS
     )
