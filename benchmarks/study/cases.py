@@ -65,7 +65,7 @@ class Case(NamedTuple):
         return f"{self.problem}-{self.network.kind}-{100 * self.network.loss:.0f}"
 
 
-THOROUGH = ("links", "tdma", "moving")
+THOROUGH = ("links", "tdma", "moving", "grenoble")
 """The networks that every problem is tried on. The rest have the smooth one."""
 CASES = [
     Case(problem, network)
