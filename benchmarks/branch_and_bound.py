@@ -35,7 +35,7 @@ def small(kind: str, loss: float) -> str:
         nodes.append(run.details["nodes"])
         rounds.append(run.rounds)
     return (
-        f"| `{kind}` | {loss:.0%} | {right} of {INSTANCES} | all "
+        f"| `{kind}` | {loss:.0%} | {right} of {INSTANCES} "
         f"| {median(nodes):.0f} / {max(nodes)} | {median(rounds):.0f} / {max(rounds)} |"
     )
 
