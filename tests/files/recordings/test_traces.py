@@ -20,6 +20,8 @@ datetime,src,dst,channel,mean_rssi,pdr,tx_count
 2020-01-01T10:01:00.0,0,1,11,-70,0.2,100
 2020-01-01T10:02:00.0,1,0,12,-70,0.9,100
 """
+# With no time stamp, or each of pytest's workers would give a test of it another name.
+PACKED = gzip.compress(K7.encode(), mtime=0)
 
 
 def rows_of(trace):
@@ -39,7 +41,9 @@ def read(tmp_path):
     return read
 
 
-@pytest.mark.parametrize("content", [K7, gzip.compress(K7.encode()), K7.replace("\n", "\r\n")])
+@pytest.mark.parametrize(
+    "content", [K7, PACKED, K7.replace("\n", "\r\n")], ids=["plain", "gzip", "crlf"]
+)
 def test_k7_means_over_the_headers_channels(read, content):
     expected = {("0", "1", 0): 0.6, ("0", "1", 60): 0.8, ("1", "0", 0): 0.5, ("1", "0", 120): 0.4}
     assert rows_of(read(content)) == pytest.approx(expected)
@@ -119,7 +123,7 @@ def test_a_malformed_row_is_refused_with_its_line(read, line, row, words):
         (K7.replace("}", "", 1), "line 1.*JSON"),
         (K7.replace("[11,", '["a",', 1), "line 1.*channels"),
         (K7.split("\n")[0], "no rows"),
-        (gzip.compress(K7.encode())[:-20], "cannot be unpacked"),
+        (PACKED[:-20], "cannot be unpacked"),
         ("time,from,to\n0,0,1\n", "no column 'loss'"),
         ("0,0,1,0.5\n", "no column 'time'"),
     ],
