@@ -13,7 +13,7 @@ from collections.abc import Container, Iterator, Sequence
 from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from swarm.errors import InputError
 from swarm.files.limits import MAX_ROWS
 from swarm.files.numbers import notation_of, scaled
 from swarm.files.tables import Table, read_table
-from swarm.files.tables.cells import SPARE_ROWS, Row, RowLimit
+from swarm.files.tables.cells import SPARE_ROWS, ColumnRows, Row, RowLimit
 from swarm.files.tables.delimited import split_text
 from swarm.files.tables.layout import lay_out
 from swarm.files.tables.table import Floats
@@ -80,22 +80,15 @@ def read_tables(path: Path, text: str | None, heads: Sequence[str]) -> Iterator[
             yield stretch
 
 
-class _Rows(Sequence[Row]):
-    """Rows that are kept as columns."""
-
+class _Rows(ColumnRows):
     def __init__(self, lines: Sequence[int], columns: list[Sequence[str]]) -> None:
-        self.lines, self.columns = lines, columns
+        super().__init__(columns)
+        self.lines = lines
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    @overload
-    def __getitem__(self, index: int) -> Row: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Row]: ...
-    def __getitem__(self, index: int | slice) -> Row | list[Row]:
-        if isinstance(index, slice):
-            return [self[row] for row in range(len(self))[index]]
+    def row(self, index: int) -> Row:
         return Row.trimmed(self.lines[index], [column[index].strip() for column in self.columns])
 
 

@@ -1,8 +1,10 @@
 """Rows of cells as a file holds them, and how to tell a word from a number, right or mistyped."""
 
 import re
+from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, overload
 
 from swarm.errors import InputError
 from swarm.files.numbers import PLAIN, is_number
@@ -47,6 +49,28 @@ class Row(NamedTuple):
     @property
     def text(self) -> str:
         return ", ".join(cell for cell in self.cells[:20] if cell)
+
+
+class ColumnRows(Sequence[Row]):
+    """Rows that are kept as columns. One is spelt out when asked for, which for most is never."""
+
+    def __init__(self, columns: list[Any]) -> None:
+        self.columns = columns
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    @abstractmethod
+    def row(self, index: int) -> Row: ...
+
+    @overload
+    def __getitem__(self, index: int) -> Row: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Row]: ...
+    def __getitem__(self, index: int | slice) -> Row | list[Row]:
+        if isinstance(index, slice):
+            return [self.row(row) for row in range(len(self))[index]]
+        return self.row(index)
 
 
 @dataclass

@@ -1,37 +1,22 @@
 """Data frames and series of any library that narwhals knows, as tables."""
 
 import math
-from collections.abc import Sequence
 from datetime import timedelta
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 
 from swarm.errors import InputError
 from swarm.files.limits import MAX_NUMBERS
 from swarm.files.numbers import Notation
-from swarm.files.tables.cells import Exact, Row, RowLimit
+from swarm.files.tables.cells import ColumnRows, Exact, Row, RowLimit
 from swarm.files.tables.table import Table
 
 SOURCE = "the data frame"
 
 
-class _Rows(Sequence[Row]):
-    """Spells a row out only when it is asked for, which for most rows is never."""
-
-    def __init__(self, columns: list[Any]) -> None:
-        self.columns = columns
-
-    def __len__(self) -> int:
-        return len(self.columns[0])
-
-    @overload
-    def __getitem__(self, index: int) -> Row: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Row]: ...
-    def __getitem__(self, index: int | slice) -> Row | list[Row]:
-        if isinstance(index, slice):
-            return [self[k] for k in range(len(self))[index]]
+class _Rows(ColumnRows):
+    def row(self, index: int) -> Row:
         return Row(index % len(self) + 1, [_cell(column[index]) for column in self.columns])
 
 
