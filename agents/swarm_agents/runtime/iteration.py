@@ -2,11 +2,12 @@
 
 import math
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import redirect_stdout
 from copy import deepcopy
 from dataclasses import is_dataclass
 from functools import lru_cache
+from itertools import compress
 from pathlib import Path
 from struct import Struct
 from types import FrameType, MethodType
@@ -72,7 +73,6 @@ class Iteration:
         self._round = 0
         self._mixing: dict[int, float] = {}
         self._peers: list[int] = []
-        self._widths: list[int] = []
         self._y = self._solved = self.x
         self._step = spec.alpha
         self._slope: Array | None = None
@@ -154,14 +154,17 @@ class Iteration:
 
     def hear(self, values: list[bytes], notes: list[float], rounds: list[int]) -> Heard:
         """`values` has an entry for each link, which is empty if it has brought nothing new."""
-        peers = self._peers
-        whole = [*map(len, values)] == self._widths
-        flat = np.frombuffer(bytearray().join(values) if whole else b"")
-        if not (whole and flat.dot(flat) < math.inf):
-            kept = [row for row, value in enumerate(values) if self._usable(peers[row], value)]
-            flat = np.frombuffer(bytearray().join([values[row] for row in kept]))
-            peers, notes = [peers[row] for row in kept], [notes[row] for row in kept]
-            rounds, self._widths = [rounds[row] for row in kept], [self.width] * len(values)
+        peers, widths = self._peers, [*map(len, values)]
+        full = widths.count(self.width)
+        sound = full + widths.count(0) == len(widths)
+        flat = np.frombuffer(bytearray().join(values) if sound else b"")
+        kept: Sequence[int] = widths
+        if not (sound and flat.dot(flat) < math.inf):
+            kept, full = [self._usable(peers[row], value) for row, value in enumerate(values)], -1
+            flat = np.frombuffer(bytearray().join(compress(values, kept)))
+        if full != len(values):
+            peers, notes = [*compress(peers, kept)], [*compress(notes, kept)]
+            rounds = [*compress(rounds, kept)]
         stack = flat.reshape(len(peers), *self.shape)
         heard = Heard() if self.needs.stacked else Heard(zip(peers, stack, strict=True))
         heard.neighbours, heard.stack, heard.notes, heard.rounds = peers, stack, notes, rounds
@@ -330,7 +333,6 @@ class Iteration:
                 needed = f"the first had {self.shape}" if self._shaped else "it is empty"
                 raise Unusable(f"the message has the shape {shape}, but {needed}")
             self.shape, self.width, self._shaped = shape, 8 * math.prod(shape), True
-            self._widths = []
         if self.spec.may_diverge:
             flat = array.ravel()
             if not flat.dot(flat) <= self._record:
