@@ -21,6 +21,7 @@ import networkx as nx
 import swarm
 from benchmarks.campaign_coupled import draw_problem as draw_coupled
 from benchmarks.campaign_models import draw_problem as draw_model
+from benchmarks.campaign_models import plain_reference
 from benchmarks.campaign_networks import vary
 from swarm.files.documents import to_yaml
 
@@ -176,7 +177,10 @@ def trial(seed: int, family: str = "links") -> Trial:
 
 def _fault(result: Any, connected: bool, scenario: Scenario) -> str | None:
     tolerance = scenario["stop"]["tolerance"]
-    truth = (result.reference or {}).get("status", "optimal").replace("optimal", "converged")
+    reference = result.reference or {}
+    if reference.get("warning") and "disguise" in scenario["problem"].get("arguments", {}):
+        reference = plain_reference(scenario, result.solution)
+    truth = reference.get("status", "optimal").replace("optimal", "converged")
     honest = ["max_rounds", "max_time", truth if connected else "partitioned"]
     if isinstance(scenario["algorithm"].get("codec"), dict):  # These lose part of each message.
         honest.append("diverged")
@@ -184,10 +188,10 @@ def _fault(result: Any, connected: bool, scenario: Scenario) -> str | None:
         return f"ended as {result.status}: {result.message}"
     if not result.converged:
         return None
-    optimum = result.reference["objective"]
+    optimum = reference["objective"]
     allowed = 100 * tolerance * max(abs(optimum), 1)
-    if abs(result.objective - optimum) > allowed or result.reference["error"] > 100 * tolerance:
-        return f"converged to {result.objective}, but the central solve gives {result.reference}"
+    if abs(result.objective - optimum) > allowed or reference["error"] > 100 * tolerance:
+        return f"converged to {result.objective}, {reference['error']:.2g} from the best, {optimum}"
     if result.bound is not None and result.bound > optimum + allowed / 100:
         return f"the bound {result.bound} is above the optimum {optimum}"
     return None

@@ -5,12 +5,14 @@ Each is written in well-scaled variables `w`, and the swarm gets it in `x`, wher
 `infeasible`, for any one.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from random import Random
 from typing import Any
 
 import numpy as np
+
+import swarm
 
 QP = {
     "bowls": "converged",
@@ -77,6 +79,19 @@ def section(family: str, seed: int, agents: int, disguise: Disguise) -> dict[str
     arguments = {"family": family, "draw": seed, "disguise": asdict(disguise)}
     factory = f"{Path(__file__).resolve()}:build"
     return {"kind": "python", "factory": factory, "agents": agents, "arguments": arguments}
+
+
+def plain_reference(scenario: dict[str, Any], solution: Any) -> dict[str, Any]:
+    """The central solve of a model in `w`, for a disguise that defeats the central solver."""
+    arguments = scenario["problem"]["arguments"]
+    disguise = Disguise(**arguments["disguise"])
+    plain = replace(Disguise.none(len(disguise.shift)), price=disguise.price)
+    problem = scenario["problem"] | {"arguments": arguments | {"disguise": asdict(plain)}}
+    reference = swarm.run(scenario | {"problem": problem}, "sim", reference=True).reference or {}
+    if solution is not None and (best := reference.get("solution")) is not None:
+        miss = np.abs(disguise.undo(solution) - best).max()
+        reference["error"] = float(miss / max(1, np.abs(best).max()))
+    return reference
 
 
 def _part(family: str, seed: int, agent: int, size: int) -> list[Any]:
