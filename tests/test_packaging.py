@@ -31,6 +31,7 @@ def run_example(environment, folder, *options):
     return json.loads(output("swarm", "run", "demo", "--json", *options))
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_the_package_and_runs_an_example(tmp_path):
     wheel = build_wheel(tmp_path)
     with zipfile.ZipFile(wheel) as archive:

@@ -36,6 +36,7 @@ def spare_links(graph, rng, count):
     return [link for link in graph.edges if not tree.has_edge(*link)][:count]
 
 
+@pytest.mark.slow
 @every_method
 @settings(max_examples=3)
 @given(graphs(), st.integers(0, 1000), st.booleans())

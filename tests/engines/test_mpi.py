@@ -53,6 +53,7 @@ def all_end(processes):
     return False
 
 
+@pytest.mark.slow
 def test_four_ranks_under_mpiexec_repeat_the_sim_engine_round_by_round(tmp_path):
     path = scenario_file(tmp_path, network={"loss": 0.2}, **LOCKSTEP)
     command = [*SWARM, "run", path, "--engine", "mpi", "--json", "--out", tmp_path / "mpi"]
@@ -102,6 +103,7 @@ async def test_cancelling_stops_the_ranks_in_order(tmp_path):
     assert all_end(processes)
 
 
+@pytest.mark.slow
 async def test_the_ranks_do_not_outlive_a_killed_launcher(tmp_path):
     path, log = scenario_file(tmp_path, **ENDLESS), tmp_path / "run/agents/3.jsonl"
     command = [*SWARM, "run", path, "--engine", "mpi", "--ranks", "2", "--out", tmp_path / "run"]

@@ -77,6 +77,7 @@ def test_without_repair_a_dead_link_is_no_convergence(method):
     assert result.status in ("max_time", "failed")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["admm", "pdhg", "centralized", "gossip"])
 def test_real_processes(method):
     tolerance = 0.1 if method == "gossip" else 1e-6

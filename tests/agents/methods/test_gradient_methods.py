@@ -55,6 +55,7 @@ def test_gradient_tracking_is_diging(tmp_path):
     np.testing.assert_allclose(ours(tmp_path, "gradient_tracking"), expected, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radio", ["path", "star", "complete"])
 @pytest.mark.parametrize("method", METHODS)
 def test_the_default_step_converges(method, radio):

@@ -90,6 +90,7 @@ async def test_the_broker_is_killed_and_restarted(swarm_broker, start_swarm):
         assert times == sorted(set(times))
 
 
+@pytest.mark.slow
 async def test_a_broker_that_stays_away_fails_the_run(swarm_broker, start_swarm):
     live = await start_swarm(PATH, wait=4)
     live.cut(1, 2)
@@ -137,6 +138,7 @@ async def test_the_swarm_survives_an_agent_killed_from_outside(start_swarm):
     assert any("Agent 3 was lost" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "number", "words"),
     [({"algorithm.repair": False}, signal.SIGKILL, "killed"), ({}, signal.SIGUSR1, "signal")],

@@ -94,6 +94,7 @@ def test_a_wrong_password_is_refused_at_once(secure, processes):
     assert "Traceback" not in agent.err()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "words"), [("mqtts", "set SWARM_CA_FILE"), ("mqtt", "needs mqtts://")]
 )

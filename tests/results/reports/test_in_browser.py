@@ -31,6 +31,7 @@ def exported(page, figure, kind):
     return download.value.path().read_bytes()
 
 
+@pytest.mark.slow
 def test_the_report_of_a_run(browser, tmp_path):
     problem = {"kind": "wta", "generate": {"agents": 4, "targets": 3}}
     events = [
@@ -68,6 +69,7 @@ def test_the_report_of_a_run(browser, tmp_path):
         assert exported(page, "timeline", "png").startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_report_of_a_comparison(browser, tmp_path):
     scenario = ring(4, agents=NAMES, events=[{"at": 0, "crash": 0, "for": "20ms"}])
     vary = {"network.loss": [0, 0.3], "events.0.crash": NAMES[:2]}
