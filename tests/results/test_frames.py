@@ -45,7 +45,8 @@ def test_frames_are_the_same_with_a_folder_and_after_pickling(result, tmp_path):
 
 @pytest.mark.slow
 def test_real_processes_give_frames_and_a_true_error_without_a_folder():
-    result = swarm.run(LOSSY, "mqtt", reference=True)
+    # The curve's points are the agents' reports, so the run has to outlast several.
+    result = swarm.run(LOSSY, "mqtt", settings={"network.latency": "100ms"}, reference=True)
     assert set(result.frame("rounds")["name"]) == set(NAMES)
     assert result.frame("links")["sent"].sum() == result.messages["sent"]
     assert len(result.reference["curve"]) > 1
