@@ -50,10 +50,8 @@ def make_specs(
     hub = design.hub if isinstance(design, Wiring) else None
     parents = (
         {}
-        if hub is None
-        else dict(
-            nx.bfs_predecessors(nx.Graph({hub: []} if not design.links else design.links), hub)
-        )
+        if hub is None or not design.links
+        else {child: parent for parent, child in nx.bfs_edges(nx.Graph(design.links), hub)}
     )
     weights = [max(abs(link.z), abs(link.w)) for own in links for link in own]
     common: dict[str, Any] = {

@@ -135,7 +135,8 @@ class Polisher:
                 pushes[k] * surface.bend if k in pushes else np.zeros_like(surface.bend)
                 for k, (_, surface, _) in enumerate(cones)
             ]
-            curved = hessian + program.C.T @ sparse.block_diag(bends, format="csr") @ program.C
+            blocks = sparse.block_diag([sparse.coo_array(bends[0]), *bends[1:]], format="csr")
+            curved = hessian + program.C.T @ blocks @ program.C
             system = sparse.block_array([[curved, jacobian.T], [jacobian, None]], format="csc")
             ratio = min(1.0, stiffness), -1 / max(1.0, stiffness)
             system += sparse.diags_array(_DAMPING * np.repeat(ratio, [count, len(misses)]))
