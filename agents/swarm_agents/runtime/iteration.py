@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout
 from copy import deepcopy
 from dataclasses import is_dataclass
@@ -154,15 +154,13 @@ class Iteration:
 
     def hear(self, values: list[bytes], notes: list[float], rounds: list[int]) -> Heard:
         """`values` has an entry for each link, which is empty if it has brought nothing new."""
-        peers, widths = self._peers, [*map(len, values)]
-        full = widths.count(self.width)
-        sound = full + widths.count(0) == len(widths)
+        peers, kept = self._peers, [*map(len, values)]
+        sound = kept.count(self.width) + kept.count(0) == len(kept)
         flat = np.frombuffer(bytearray().join(values) if sound else b"")
-        kept: Sequence[int] = widths
         if not (sound and flat.dot(flat) < math.inf):
-            kept, full = [self._usable(peers[row], value) for row, value in enumerate(values)], -1
+            kept = [self._usable(peers[row], value) for row, value in enumerate(values)]
             flat = np.frombuffer(bytearray().join(compress(values, kept)))
-        if full != len(values):
+        if not all(kept):
             peers, notes = [*compress(peers, kept)], [*compress(notes, kept)]
             rounds = [*compress(rounds, kept)]
         stack = flat.reshape(len(peers), *self.shape)
